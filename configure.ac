@@ -1,0 +1,34 @@
+AC_INIT([Stile], [0.1.0], [], [stile])
+AC_CONFIG_SRCDIR([include/stile.h])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_MACRO_DIRS([m4])
+AC_CANONICAL_HOST
+AM_INIT_AUTOMAKE([1.14 foreign subdir-objects tar-ustar -Wall -Wno-portability])
+AM_SILENT_RULES([yes])
+
+AS_CASE([$host],
+    [x86_64-*linux-gnu | aarch64-*linux-gnu], [],
+    [AC_MSG_ERROR([Stile needs Linux with glibc on x86-64 or aarch64, not $host])])
+
+AC_PROG_CC
+AC_PROG_CXX
+AM_PROG_AR
+LT_INIT([pic-only])
+PKG_PROG_PKG_CONFIG
+PKG_INSTALLDIR
+
+# What the libraries and the command need.
+PKG_CHECK_MODULES([URCU], [liburcu-bp liburcu-cds])
+
+# What only the tests need.
+PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [
+    have_check=no
+    AC_MSG_WARN([Check is missing: the test suites are switched off])])
+AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
+
+# What only the examples need.
+
+# What only the benchmarks need.
+
+AC_CONFIG_FILES([Makefile lib/stile.pc lib/stile-pthread.pc])
+AC_OUTPUT

@@ -1,0 +1,19 @@
+/*
+ * Cleanup for a thread that is cancelled, exits or long-jumps out of a frame.
+ *
+ * This is the list that glibc's own waits use. Unlike a cleanup attribute it works when a frame on
+ * the way has no unwind tables, and unlike pthread_cleanup_push it costs no setjmp. glibc exports
+ * the two functions, but its headers do not declare them.
+ */
+#ifndef STILE_SYS_CANCEL_H
+#define STILE_SYS_CANCEL_H
+
+#include <pthread.h>
+
+typedef struct _pthread_cleanup_buffer cleanup_t;
+
+void cleanup_push(cleanup_t *cleanup, void (*routine)(void *),
+                  void *arg) __asm__("_pthread_cleanup_push");
+void cleanup_pop(cleanup_t *cleanup, int run) __asm__("_pthread_cleanup_pop");
+
+#endif

@@ -1,0 +1,33 @@
+/* Hints to the compiler, the processor and the scheduler. */
+#ifndef STILE_SYS_CPU_H
+#define STILE_SYS_CPU_H
+
+#include <sched.h>
+
+#define likely(condition)   __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
+#define NOINLINE            __attribute__((noinline))
+
+/* On the declaration of shared data, so that code reaches it without the global offset table. */
+#define INTERNAL __attribute__((visibility("hidden")))
+
+/* Bytes that keep two writers apart: x86 fetches lines in pairs, and some ARM lines are this long.
+ */
+#define CACHE_LINE 128
+
+/* One step of a spin: from a few to some tens of nanoseconds, depending on the processor. */
+static inline void cpu_relax(void)
+{
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#else
+    __asm__ volatile("isb"); /* `yield` takes no time at all on most cores. */
+#endif
+}
+
+static inline void cpu_yield(void)
+{
+    sched_yield();
+}
+
+#endif

@@ -1,0 +1,101 @@
+#include "sys/observe.h"
+
+/* ThreadSanitizer's interface, from <sanitizer/tsan_interface.h>. Null without its runtime. */
+#define TSAN(name) __asm__("__tsan_" #name) __attribute__((weak))
+void tsan_release(void *address) TSAN(release);
+void tsan_acquire(void *address) TSAN(acquire);
+void tsan_pre_lock(void *lock, unsigned flags) TSAN(mutex_pre_lock);
+void tsan_post_lock(void *lock, unsigned flags, int recursion) TSAN(mutex_post_lock);
+int tsan_pre_unlock(void *lock, unsigned flags) TSAN(mutex_pre_unlock);
+void tsan_post_unlock(void *lock, unsigned flags) TSAN(mutex_post_unlock);
+
+enum {
+    TSAN_READ = 1 << 3,
+    TSAN_TRY = 1 << 4,
+    TSAN_TRY_FAILED = 1 << 5,
+};
+
+/* A library that is itself sanitized keeps quiet, so that its real atomics are what is checked. */
+#ifdef __has_feature
+#define SELF_SANITIZED __has_feature(thread_sanitizer)
+#elif defined(__SANITIZE_THREAD__)
+#define SELF_SANITIZED 1
+#else
+#define SELF_SANITIZED 0
+#endif
+
+uint32_t stile_observed_;
+
+static bool sanitizer_watches(void)
+{
+    return !SELF_SANITIZED && tsan_pre_lock;
+}
+
+__attribute__((constructor(101))) static void look_for_observers(void)
+{
+    stile_observed_ = sanitizer_watches();
+}
+
+static unsigned tsan_flags(const struct observation *observation)
+{
+    bool reads =
+        observation->action == OBSERVE_READ_LOCK || observation->action == OBSERVE_READ_UNLOCK;
+    return (reads ? TSAN_READ : 0U) | (observation->patience == OBSERVE_FOREVER ? 0U : TSAN_TRY);
+}
+
+void stile__observe_begin(struct observation *observation)
+{
+    if (!sanitizer_watches())
+        return;
+    switch (observation->action) {
+    case OBSERVE_LOCK:
+    case OBSERVE_READ_LOCK:
+        tsan_pre_lock(observation->object, tsan_flags(observation));
+        break;
+    case OBSERVE_UNLOCK:
+    case OBSERVE_READ_UNLOCK:
+        tsan_pre_unlock(observation->object, tsan_flags(observation));
+        break;
+    case OBSERVE_BARRIER_WAIT:
+        tsan_release(observation->object);
+        break;
+    default:
+        break;
+    }
+}
+
+void stile__observe_end(struct observation *observation, bool succeeded)
+{
+    if (!sanitizer_watches())
+        return;
+    switch (observation->action) {
+    case OBSERVE_LOCK:
+    case OBSERVE_READ_LOCK:
+        tsan_post_lock(observation->object,
+                       tsan_flags(observation) | (succeeded ? 0U : TSAN_TRY_FAILED), 0);
+        break;
+    case OBSERVE_UNLOCK:
+    case OBSERVE_READ_UNLOCK:
+        tsan_post_unlock(observation->object, tsan_flags(observation));
+        break;
+    case OBSERVE_SEM_WAIT:
+    case OBSERVE_BARRIER_WAIT:
+        if (succeeded)
+            tsan_acquire(observation->object);
+        break;
+    default:
+        break;
+    }
+}
+
+void stile__observe_release(void *address)
+{
+    if (sanitizer_watches())
+        tsan_release(address);
+}
+
+void stile__observe_acquire(void *address)
+{
+    if (sanitizer_watches())
+        tsan_acquire(address);
+}

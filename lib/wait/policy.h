@@ -1,0 +1,53 @@
+/*
+ * The one waiting policy: whether a thread that must wait spins, yields or sleeps.
+ *
+ *     struct wait wait = wait_begin(WAIT_FOR_EVENT, object, deadline);
+ *     while (!ready(object))
+ *         if (!stile__wait_spin(&wait))
+ *             sleep until woken;
+ *     stile__wait_end(&wait);
+ *
+ * The policy only decides how time passes. No protocol depends on it to be correct.
+ */
+#ifndef STILE_WAIT_POLICY_H
+#define STILE_WAIT_POLICY_H
+
+#include "sys/clock.h"
+
+enum wait_kind {
+    /* For a holder to leave. Looks are spaced out, since each takes a line that the holder needs.
+     */
+    WAIT_FOR_LOCK,
+    /* For another thread to act. Looks come often, and the CPU is offered in case it needs it. */
+    WAIT_FOR_EVENT,
+};
+
+/* One wait, on the waiter's stack. Private to policy.c. */
+struct wait {
+    const void *object;
+    struct deadline deadline;
+    enum wait_kind kind;
+    int phase;
+    unsigned looks;
+    int64_t began;
+    int64_t phase_ends;
+    int64_t gap;
+};
+
+/* `object` names what is waited for, so that like waits learn from each other. It is never read. */
+static inline struct wait wait_begin(enum wait_kind kind, const void *object,
+                                     struct deadline deadline)
+{
+    return (struct wait){.object = object, .deadline = deadline, .kind = kind};
+}
+
+/* Lets a little time pass and returns true; or returns false, now and from now on: go to sleep. */
+bool stile__wait_spin(struct wait *wait);
+
+/* Says that the lock was seen free, and was taken again before this thread could get it. */
+void stile__wait_lost_race(struct wait *wait);
+
+/* Learns from how the wait went. It may be left out for a wait that never spun. */
+void stile__wait_end(struct wait *wait);
+
+#endif

@@ -1,0 +1,19 @@
+TEST_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tests $(CHECK_CFLAGS)
+TEST_EXTENSIONS = .sh
+AM_TESTS_ENVIRONMENT = export STILE_BUILD='$(abs_top_builddir)' STILE_SOURCE='$(abs_top_srcdir)';
+
+if HAVE_CHECK
+check_LTLIBRARIES += tests/libsupport.la
+tests_libsupport_la_SOURCES = tests/support/suite.c tests/support/suite.h \
+	tests/support/threads.c tests/support/threads.h
+tests_libsupport_la_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_libsupport_la_LIBADD = $(CHECK_LIBS)
+
+include tests/posix/local.mk
+include tests/native/local.mk
+include tests/lockfree/local.mk
+endif
+
+include tests/command/local.mk
+include tests/diagnose/local.mk
+include tests/verify/local.mk

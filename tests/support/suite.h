@@ -1,0 +1,12 @@
+/* Every Check program defines test_suite(); suite.c supplies main. */
+#ifndef STILE_TESTS_SUITE_H
+#define STILE_TESTS_SUITE_H
+
+#include <check.h>
+
+Suite *test_suite(void);
+
+/* Adds a case to `suite`, with a time-out that only a hang reaches. */
+TCase *add_case(Suite *suite, const char *name);
+
+#endif
