@@ -2,11 +2,20 @@
 #ifndef STILE_H
 #define STILE_H
 
+#include <stile/banker.h>
 #include <stile/barrier.h>
+#include <stile/channel.h>
 #include <stile/cond.h>
+#include <stile/lock_all.h>
+#include <stile/mcs.h>
 #include <stile/mutex.h>
 #include <stile/once.h>
+#include <stile/pi_mutex.h>
+#include <stile/pool.h>
 #include <stile/rwlock.h>
 #include <stile/sem.h>
+#include <stile/spin.h>
+#include <stile/thread.h>
+#include <stile/ticket.h>
 
 #endif

@@ -1,0 +1,2 @@
+pkginclude_HEADERS += include/stile/spin.h include/stile/ticket.h include/stile/mcs.h \
+	include/stile/pi_mutex.h
