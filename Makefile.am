@@ -16,7 +16,8 @@ check_LTLIBRARIES =
 pkginclude_HEADERS =
 TESTS =
 CLEANFILES =
-EXTRA_DIST = LICENSE README.md
+EXTRA_DIST = LICENSE README.md .clang-format .clang-tidy tests/.clang-tidy compile_flags.txt \
+	scripts/bootstrap scripts/lint scripts/test
 
 include lib/local.mk
 include tools/local.mk
