@@ -1,0 +1,1 @@
+pkginclude_HEADERS += include/stile/cell.h include/stile/hashmap.h include/stile/rcu.h
