@@ -1,0 +1,7 @@
+/* The subcommands. Each is called like main, with its own name as argv[0]. */
+#ifndef STILE_TOOLS_COMMANDS_H
+#define STILE_TOOLS_COMMANDS_H
+
+int run_main(int argc, char **argv);
+
+#endif

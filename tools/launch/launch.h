@@ -1,0 +1,31 @@
+/*
+ * Starting a program with one of Stile's libraries preloaded, in four steps. Each returns 0, or
+ * says on stderr what is wrong and returns the status that stile should exit with.
+ */
+#ifndef STILE_TOOLS_LAUNCH_H
+#define STILE_TOOLS_LAUNCH_H
+
+struct library {
+    const char *built;     /* relative to the top of the build tree */
+    const char *installed; /* relative to libdir */
+};
+
+/* Where two preloaded libraries define a symbol, the earlier one gets the calls. */
+enum preload_position {
+    PRELOAD_FIRST,
+    PRELOAD_LAST,
+};
+
+/* Finds the executable that a shell would run for `name`. The caller frees `*path`. */
+int launch_resolve(const char *name, char **path);
+
+/* Refuses a program that would not load a preloaded library. A script's interpreter counts. */
+int launch_vet(const char *path);
+
+/* Finds `library` and changes this process's environment so that what it starts will load it. */
+int launch_preload(const struct library *library, enum preload_position position);
+
+/* Replaces this process. Returns only on failure. */
+int launch_exec(const char *path, char *const argv[]);
+
+#endif

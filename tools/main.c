@@ -1,0 +1,43 @@
+#include <stdio.h>
+#include <string.h>
+
+#include "commands.h"
+#include "message.h"
+
+static const struct command {
+    const char *name;
+    int (*main)(int argc, char **argv);
+    const char *summary;
+} commands[] = {
+    {"run", run_main, "run a program on Stile's locks instead of glibc's"},
+    {NULL, NULL, NULL},
+};
+
+static int print_help(void)
+{
+    fputs("Usage: stile COMMAND [OPTION]... [--] CMD [ARG]...\n"
+          "       stile --help | --version\n"
+          "\n"
+          "Commands:\n",
+          stdout);
+    for (const struct command *command = commands; command->name; command++)
+        printf("  %-9s %s\n", command->name, command->summary);
+    return print_answer("\nSee 'stile COMMAND --help' and stile(1).\n");
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 2)
+        return usage_error(NULL, "no command given");
+
+    const char *word = argv[1];
+    if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0)
+        return print_help();
+    if (strcmp(word, "--version") == 0 || strcmp(word, "-V") == 0)
+        return print_answer("stile " PACKAGE_VERSION "\n");
+    for (const struct command *command = commands; command->name; command++) {
+        if (strcmp(word, command->name) == 0)
+            return command->main(argc - 1, argv + 1);
+    }
+    return usage_error(NULL, "unknown %s '%s'", word[0] == '-' ? "option" : "command", word);
+}

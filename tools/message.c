@@ -1,0 +1,55 @@
+#include "message.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+__attribute__((format(printf, 1, 0))) static char *format_list(const char *format, va_list list)
+{
+    char *text = NULL;
+    if (vasprintf(&text, format, list) < 0) {
+        fputs("stile: out of memory\n", stderr);
+        exit(STATUS_STILE_FAILED);
+    }
+    return text;
+}
+
+char *format_text(const char *format, ...)
+{
+    va_list list;
+    va_start(list, format);
+    char *text = format_list(format, list);
+    va_end(list);
+    return text;
+}
+
+void complain(const char *format, ...)
+{
+    va_list list;
+    va_start(list, format);
+    char *text = format_list(format, list);
+    va_end(list);
+    fprintf(stderr, "stile: %s\n", text);
+    free(text);
+}
+
+int usage_error(const char *command, const char *format, ...)
+{
+    va_list list;
+    va_start(list, format);
+    char *text = format_list(format, list);
+    va_end(list);
+    complain("%s\nTry 'stile %s%s--help'.", text, command ? command : "", command ? " " : "");
+    free(text);
+    return STATUS_STILE_FAILED;
+}
+
+int print_answer(const char *text)
+{
+    if (fputs(text, stdout) != EOF && fflush(stdout) == 0 && !ferror(stdout))
+        return 0;
+    complain("cannot write to standard output: %s", strerror(errno));
+    return STATUS_STILE_FAILED;
+}
