@@ -29,6 +29,8 @@ AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 # What only the examples need.
 
 # What only the benchmarks need.
+STILE_BENCH_PEERS
+AC_CONFIG_FILES([bench/run], [chmod +x bench/run])
 
 AC_CONFIG_FILES([Makefile lib/stile.pc lib/stile-pthread.pc])
 AC_OUTPUT

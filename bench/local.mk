@@ -1,0 +1,54 @@
+# One program for each library, so that a missing peer takes only its own away.
+BENCH_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/bench -DNDEBUG
+BENCH_ADAPTERS = bench/with-machine bench/with-pthread bench/with-stile
+
+check_LTLIBRARIES += bench/libharness.la
+bench_libharness_la_SOURCES = bench/harness/harness.cpp bench/harness/harness.hpp \
+	bench/harness/histogram.hpp bench/kernels/counting.hpp bench/kernels/exclusion.hpp \
+	bench/kernels/monitor.hpp bench/kernels/sharing.hpp bench/kernels/transfer.hpp
+
+bench_with_machine_SOURCES = bench/adapters/machine.cpp
+bench_with_machine_CPPFLAGS = $(BENCH_CPPFLAGS)
+bench_with_machine_LDADD = bench/libharness.la
+
+bench_with_pthread_SOURCES = bench/adapters/pthread.cpp
+bench_with_pthread_CPPFLAGS = $(BENCH_CPPFLAGS)
+bench_with_pthread_LDADD = bench/libharness.la
+
+bench_with_stile_SOURCES = bench/adapters/stile.cpp
+bench_with_stile_CPPFLAGS = $(BENCH_CPPFLAGS)
+bench_with_stile_LDADD = bench/libharness.la lib/libstile.la
+bench_with_stile_LDFLAGS = -no-install
+
+if HAVE_NSYNC
+BENCH_ADAPTERS += bench/with-nsync
+bench_with_nsync_SOURCES = bench/adapters/nsync.cpp
+bench_with_nsync_CPPFLAGS = $(BENCH_CPPFLAGS)
+bench_with_nsync_LDADD = bench/libharness.la -lnsync_cpp
+endif
+
+if HAVE_ABSEIL
+BENCH_ADAPTERS += bench/with-abseil
+bench_with_abseil_SOURCES = bench/adapters/abseil.cpp
+bench_with_abseil_CPPFLAGS = $(BENCH_CPPFLAGS) $(ABSEIL_CFLAGS)
+bench_with_abseil_LDADD = bench/libharness.la $(ABSEIL_LIBS)
+endif
+
+if HAVE_TBB
+BENCH_ADAPTERS += bench/with-tbb
+bench_with_tbb_SOURCES = bench/adapters/tbb.cpp
+bench_with_tbb_CPPFLAGS = $(BENCH_CPPFLAGS) $(TBB_CFLAGS)
+bench_with_tbb_LDADD = bench/libharness.la $(TBB_LIBS)
+endif
+
+check_PROGRAMS += $(BENCH_ADAPTERS)
+EXTRA_DIST += bench/run.in bench/compile_flags.txt \
+	bench/adapters/.clang-format bench/driver/__main__.py \
+	bench/driver/catalog.py bench/driver/contenders.py bench/driver/measure.py \
+	bench/driver/results.py bench/driver/table.py bench/driver/targets.py
+
+.PHONY: bench bench-build
+bench-build: $(BENCH_ADAPTERS) lib/libstile-pthread.la bench/run
+
+bench: bench-build
+	bench/run $(BENCH_FLAGS)

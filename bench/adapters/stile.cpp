@@ -1,0 +1,61 @@
+/* Stile's native API, through its public headers and shared library. */
+#include "kernels/counting.hpp"
+#include "kernels/monitor.hpp"
+#include "kernels/sharing.hpp"
+
+#include <stile.h>
+
+namespace
+{
+
+struct Lock {
+    stile_mutex_t raw = STILE_MUTEX_INIT;
+    void lock() { stile_mutex_lock(&raw); }
+    void unlock() { stile_mutex_unlock(&raw); }
+};
+
+struct Rwlock {
+    stile_rwlock_t raw = STILE_RWLOCK_INIT;
+    void lock() { stile_rwlock_write_lock(&raw); }
+    void unlock() { stile_rwlock_write_unlock(&raw); }
+    void lock_shared() { stile_rwlock_read_lock(&raw); }
+    void unlock_shared() { stile_rwlock_read_unlock(&raw); }
+};
+
+struct Cond {
+    using Mutex = Lock;
+    stile_cond_t raw = STILE_COND_INIT;
+    void signal() { stile_cond_signal(&raw); }
+    void broadcast() { stile_cond_broadcast(&raw); }
+    template <class Ready> void wait(Mutex &mutex, Ready ready)
+    {
+        while (!ready())
+            stile_cond_wait(&raw, &mutex.raw);
+    }
+};
+
+struct Sem {
+    stile_sem_t raw = STILE_SEM_INIT(0);
+    void post() { stile_sem_post(&raw); }
+    void wait() { stile_sem_wait(&raw); }
+};
+
+struct Barrier {
+    stile_barrier_t raw;
+    explicit Barrier(unsigned threads) { stile_barrier_init(&raw, threads); }
+    void wait() { stile_barrier_wait(&raw); }
+};
+
+} // namespace
+
+int main(int argc, char **argv)
+{
+    return harness_main(argc, argv,
+                        {
+                            MUTEX_KERNELS(Lock),
+                            RWLOCK_KERNELS(Rwlock),
+                            MONITOR_KERNELS(Cond, ""),
+                            COUNTING_KERNELS(Sem, Barrier, ""),
+                            {"cond-unheard", cond_unheard<Cond>},
+                        });
+}

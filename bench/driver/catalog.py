@@ -1,0 +1,131 @@
+"""Every workload: its kernel and settings, or its program, and its targets."""
+
+from dataclasses import dataclass, field
+
+from results import Row, Rows
+from targets import Adds, Faster, Flat, TailUnder, Target, Verdict
+
+CONDITIONS = {
+    "idle": "On an idle machine",
+    "one-cpu": "Confined to one CPU",
+    "crowded": "Beside as many CPU-bound processes as CPUs",
+}
+NEVER_SLOWER = Faster(0.9, "glibc")
+US = 1000
+MS = 1000 * US
+
+
+@dataclass
+class Workload:
+    name: str
+    title: str
+    kernel: str
+    settings: dict[str, int] = field(default_factory=dict)
+    targets: list[Target] = field(default_factory=list)
+    metric: str = "time"
+    contended: bool = True  # Only these run under conditions other than "idle".
+
+    def verdicts(self, row: Row, rows: Rows) -> list[Verdict]:
+        targets = self.targets if row.condition == "idle" else [NEVER_SLOWER]
+        return [verdict for target in targets if (verdict := target.judge(row, rows))]
+
+
+def glibc(factor: float, contender: str = "stile") -> Faster:
+    return Faster(factor, "glibc", contender)
+
+
+def best(factor: float, contender: str = "stile") -> Faster:
+    return Faster(factor, "best", contender)
+
+
+# fmt: off
+FLOOR = [
+    Workload("atomic-pair", "two atomic exchanges on a line that stays put", "atomic-pair",
+             contended=False),
+    Workload("round-trip", "a cache line to another CPU and back", "round-trip", contended=False),
+]
+
+LOCKS = [
+    Workload("mutex-1", "mutex, uncontended", "mutex", {"threads": 1},
+             [glibc(1), best(1, "native"), glibc(1 / 2, "profile"), glibc(1 / 5, "check")],
+             contended=False),
+    Workload("mutex-threadless", "mutex, single-threaded process", "mutex-threadless", {},
+             [glibc(1)], contended=False),
+    *(Workload(f"mutex-{n}", f"mutex, empty section, {n} threads", "mutex", {"threads": n},
+               [glibc(2.5), best(1)]) for n in (2, 8, 64)),
+    Workload("mutex-640", "mutex, empty section, 640 threads", "mutex", {"threads": 640},
+             [NEVER_SLOWER, Flat(0.9, "mutex-64")]),
+    *(Workload(f"mutex-work-{n}", f"mutex, 110 ns inside and 340 outside, {n} threads",
+               "mutex-working", {"threads": n, "inside_ns": 110, "outside_ns": 340},
+               [glibc(1), best(0.95)]) for n in (2, 8)),
+    Workload("mutex-long-8", "mutex, 50 µs holds, 8 threads", "mutex-working",
+             {"threads": 8, "inside_ns": 50 * US}, [NEVER_SLOWER]),
+    Workload("mutex-sleep-8", "mutex, holder sleeps 50 µs, 8 threads", "mutex-sleeping",
+             {"threads": 8, "inside_ns": 50 * US}, [NEVER_SLOWER]),
+    Workload("mutex-yield-8", "mutex, holder yields, 8 threads", "mutex-yielding",
+             {"threads": 8}, [NEVER_SLOWER]),
+    Workload("mutex-phases-8", "mutex, empty and 50 µs holds in phases, 8 threads", "mutex-phases",
+             {"threads": 8, "inside_ns": 50 * US}, [NEVER_SLOWER]),
+    Workload("mutex-many-8", "64 mutexes picked at random, 8 threads", "mutex-many",
+             {"threads": 8, "locks": 64}, [NEVER_SLOWER]),
+    Workload("mutex-relock", "worst wait against a thread that relocks", "mutex-relocked",
+             {"inside_ns": 50 * US, "pause_ns": 500 * US},
+             [glibc(10), best(1), TailUnder(1.5 * MS)], metric="worst"),
+
+    Workload("rw-read-1", "rwlock, one reader", "rwlock-reading", {"threads": 1}, [glibc(1)],
+             contended=False),
+    Workload("rw-write-1", "rwlock, one writer", "rwlock-writing", {"threads": 1}, [NEVER_SLOWER],
+             contended=False),
+    Workload("rw-read-2", "rwlock, two readers", "rwlock-reading", {"threads": 2}, [best(3)]),
+    Workload("rw-1pct-2", "rwlock, 1% writes, 2 threads", "rwlock-mixed",
+             {"threads": 2, "write_percent": 1}, [best(1)]),
+    Workload("rw-10pct-8", "rwlock, 10% writes, 8 threads", "rwlock-mixed",
+             {"threads": 8, "write_percent": 10}, [best(0.95)]),
+    Workload("rw-writer-wait", "writer's worst wait among four readers", "rwlock-besieged",
+             {"readers": 4, "inside_ns": 100 * US, "pause_ns": 500 * US}, [glibc(50)],
+             metric="worst"),
+
+    Workload("cond-signal", "condvar, signal with no waiter", "cond-unheard", {}, [NEVER_SLOWER],
+             contended=False),
+    Workload("cond-turns-2", "condvar, two threads take turns", "cond-turns", {"threads": 2},
+             [best(50)]),
+    Workload("cond-turns-8", "condvar, eight take turns by broadcast", "cond-turns",
+             {"threads": 8}, [best(3)]),
+    Workload("cond-phases-2", "condvar, prompt and slow turns in phases", "cond-turns",
+             {"threads": 2, "cycle": 2000, "slow": 20, "pause_ns": 200 * US}, [NEVER_SLOWER]),
+    Workload("cond-idle-8", "CPU time a job, eight idle workers", "cond-idle",
+             {"workers": 8, "job_ns": 6 * US, "period_ns": 500 * US}, [glibc(1 / 1.1)],
+             metric="cpu"),
+    *(Workload(f"buffer-{n}+{n}", f"16-slot buffer, {n}+{n} threads", "buffer", {"pairs": n},
+               [best(factor)]) for n, factor in ((1, 15), (4, 2.5))),
+
+    Workload("sem-1", "semaphore, wait and post with no waiter", "sem-lock", {"threads": 1},
+             [NEVER_SLOWER], contended=False),
+    Workload("sem-lock-8", "semaphore as a lock, 8 threads", "sem-lock", {"threads": 8},
+             [NEVER_SLOWER]),
+    Workload("sem-turns-2", "semaphore, two threads take turns", "sem-turns", {}, [best(50)]),
+    *(Workload(f"barrier-{n}", f"barrier, {n} threads", "barrier", {"threads": n}, [best(factor)])
+      for n, factor in ((2, 50), (8, 2))),
+    *(Workload(f"spin-{n}", f"spin lock, {n} threads", "spin", {"threads": n}, [NEVER_SLOWER])
+      for n in (2, 8)),
+    Workload("start-up", "starting and ending a process", "start-up", {},
+             [Adds(0.5 * MS, "glibc")], contended=False),
+]
+
+TOOLKIT = [
+    Workload("spsc", "SPSC queue", "spsc", {"pairs": 1},
+             [Faster(3, "moodycamel", "native"), Faster(1, "ck", "native")]),
+    *(Workload(f"mpmc-{n}+{n}", f"bounded MPMC queue, {n}+{n} threads", "mpmc", {"pairs": n},
+               [Faster(1.5, "moodycamel", "native")]) for n in (1, 2, 4)),
+    *(Workload(f"channel-{n}+{n}", f"channel, {n}+{n} threads", "channel", {"pairs": n},
+               [glibc(factor, "native")]) for n, factor in ((1, 20), (4, 5))),
+    *(Workload(f"{kernel}-{n}", f"{title} lock, {n} threads", kernel, {"threads": n},
+               [Faster(factor, "ck", "native")])
+      for kernel, title in (("ticket", "ticket"), ("mcs", "MCS"))
+      for n, factor in ((2, 0.95), (8, 10))),
+    Workload("rcu-read", "RCU read section", "rcu-read", {"threads": 1},
+             [Adds(1, "urcu", "native")], contended=False),
+]
+# fmt: on
+
+SUITES = {"floor": FLOOR, "locks": LOCKS, "toolkit": TOOLKIT}
