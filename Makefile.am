@@ -17,7 +17,8 @@ pkginclude_HEADERS =
 TESTS =
 CLEANFILES =
 EXTRA_DIST = LICENSE README.md .clang-format .clang-tidy tests/.clang-tidy compile_flags.txt \
-	scripts/bootstrap scripts/lint scripts/test
+	scripts/bootstrap scripts/lint scripts/test scripts/tree.bash scripts/try \
+	.ci/run .ci/steps.bash
 
 include lib/local.mk
 include tools/local.mk
