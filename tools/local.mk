@@ -13,4 +13,7 @@ tools_stile_LDADD =
 CONFIGURED_OBJECTS = tools/stile-main.$(OBJEXT) tools/launch/stile-library.$(OBJEXT)
 $(CONFIGURED_OBJECTS): Makefile
 
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA = tools/completion/stile
+
 include tools/diagnose/local.mk
