@@ -1,0 +1,39 @@
+#!/bin/bash
+# CI's closing line counts each test once, and no failure escapes it.
+# shellcheck source=common.bash
+. "$STILE_SOURCE/tests/command/common.bash"
+
+# Stands in for `make check`: fake STATUS [NAME RESULT LOG]...
+cat >fake <<'END'
+#!/bin/sh
+status=$1
+shift
+while [ $# -gt 0 ]; do
+    echo ":global-test-result: $2" >"work/$1.trs"
+    touch -d '1 hour' "work/$1.trs"
+    printf '%b\n' "$3" >"work/$1.log"
+    echo "$2: $1"
+    shift 3
+done
+exit "$status"
+END
+chmod +x fake
+
+one_step() (
+    # shellcheck source=../../.ci/steps.bash
+    . "$STILE_SOURCE/.ci/steps.bash"
+    begin_steps work
+    step only "$@"
+    end_steps
+)
+
+good='100%: Checks: 7, Failures: 0, Errors: 0'
+bad='50%: Checks: 6, Failures: 1, Errors: 2'
+expect 0 $'*\n15 passed, 0 failed' '' one_step ./fake 0 twice PASS "$good\n$good" script PASS ''
+expect 1 $'*FAIL: suite*\n3 passed, 3 failed' '' one_step ./fake 2 suite FAIL "$bad"
+expect 1 $'*\n7 passed, 1 failed' '' one_step ./fake 2 crashed-later FAIL "$good"
+expect 1 $'*\n7 passed, 1 failed' '' one_step ./fake 2 make-failed-later PASS "$good"
+expect 0 $'*no root*Skipped: 1\n1 passed, 0 failed' '' one_step ./fake 0 a SKIP 'no root' b PASS ''
+expect 1 $'*\n1 passed, 1 failed' '' one_step printf 'PASS: one\nFAIL: two\n'
+expect 0 $'*\n1 passed, 0 failed' '' one_step true
+expect 1 $'*the cause*\n0 passed, 1 failed' '' one_step sh -c 'echo the cause; exit 1'
