@@ -3,5 +3,6 @@ lib_libcore_la_SOURCES += lib/sys/atomic.h lib/sys/cpu.h \
 	lib/sys/clock.c lib/sys/clock.h \
 	lib/sys/futex.c lib/sys/futex.h \
 	lib/sys/identity.c lib/sys/identity.h \
+	lib/sys/pair.h \
 	lib/sys/setting.c lib/sys/setting.h
 lib_libstile_la_SOURCES += lib/sys/observe.c lib/sys/observe.h

@@ -1,0 +1,36 @@
+/* What the hash map and the ordered map share. */
+#ifndef STILE_RCU_MAP_H
+#define STILE_RCU_MAP_H
+
+#include <stdbool.h>
+#include <string.h>
+
+/* Bytes that a value with a release function is taken to hold, for the pacing of writers. */
+#define VALUE_CHARGE 256
+
+/* A key as callers give it. `bytes` may be NULL if `size` is 0. */
+struct key {
+    const void *bytes;
+    size_t size;
+};
+
+static inline bool key_is_valid(struct key key)
+{
+    return key.bytes || key.size == 0;
+}
+
+static inline void key_copy(void *to, struct key key)
+{
+    if (key.size)
+        memcpy(to, key.bytes, key.size);
+}
+
+/* Byte order, with a prefix first. */
+static inline int compare_bytes(const void *a, size_t a_size, const void *b, size_t b_size)
+{
+    size_t common = a_size < b_size ? a_size : b_size;
+    int order = common ? memcmp(a, b, common) : 0;
+    return order ? order : (a_size > b_size) - (a_size < b_size);
+}
+
+#endif
