@@ -39,4 +39,11 @@ int64_t stile__now(void);
 /* Nanoseconds until the deadline: 0 if it is past or malformed, INT64_MAX if it is far or never. */
 int64_t stile__time_left(struct deadline deadline);
 
+/* The deadline `ns` from now, kept in `*storage`. */
+static inline struct deadline deadline_after(int64_t ns, struct timespec *storage)
+{
+    *storage = timespec_from_ns(stile__now() + ns);
+    return monotonic_deadline(storage);
+}
+
 #endif

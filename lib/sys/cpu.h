@@ -3,6 +3,7 @@
 #define STILE_SYS_CPU_H
 
 #include <sched.h>
+#include <stdint.h>
 
 #define likely(condition)   __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
@@ -14,6 +15,12 @@
 /* Bytes that keep two writers apart: x86 fetches lines in pairs, and some ARM lines are this long.
  */
 #define CACHE_LINE 128
+
+/* Spreads addresses, even evenly spaced ones, over a table (Fibonacci hashing). */
+static inline uint32_t address_hash(const void *address)
+{
+    return (uint32_t)((uintptr_t)address * UINT64_C(0x9e3779b97f4a7c15) >> 48);
+}
 
 /* One step of a spin: from a few to some tens of nanoseconds, depending on the processor. */
 static inline void cpu_relax(void)

@@ -44,6 +44,9 @@ static inline struct wait wait_begin(enum wait_kind kind, const void *object,
 /* Lets a little time pass and returns true; or returns false, now and from now on: go to sleep. */
 bool stile__wait_spin(struct wait *wait);
 
+/* Lets time pass for a waiter whom nobody will wake: it spins, then yields, then naps. */
+void stile__wait_poll(struct wait *wait);
+
 /* Says that the lock was seen free, and was taken again before this thread could get it. */
 void stile__wait_lost_race(struct wait *wait);
 

@@ -1,0 +1,112 @@
+#include "posix/cond.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "posix/mutex.h"
+#include "sys/cancel.h"
+
+struct posix_waiter {
+    cond_waiter_t core;
+    pthread_mutex_t *mutex;
+    bool counted; /* among the mutex's users */
+};
+
+int stile__posix_cond_init(pthread_cond_t *cond, const pthread_condattr_t *attr)
+{
+    clockid_t clock = CLOCK_REALTIME;
+    if (attr) {
+        int shared;
+        pthread_condattr_getpshared(attr, &shared);
+        if (shared != PTHREAD_PROCESS_PRIVATE)
+            return NEXT(pthread_cond_init)(cond, attr);
+        pthread_condattr_getclock(attr, &clock);
+    }
+    memset(cond, 0, sizeof(pthread_cond_t));
+    as_cond(cond)->clock = clock;
+    return 0;
+}
+
+int stile__posix_cond_destroy(pthread_cond_t *cond)
+{
+    if (cond_is_forwarded(as_cond(cond)))
+        return NEXT(pthread_cond_destroy)(cond);
+    stile__cond_drain(&as_cond(cond)->core);
+    return 0;
+}
+
+/*
+ * As in glibc, a waiter stays a user of the mutex, so that destroying that gives EBUSY. Only the
+ * holder may write the count, so the waiter adds one for the unlock to take away.
+ */
+static int release_mutex(struct posix_waiter *self)
+{
+    struct posix_mutex *mutex = as_mutex(self->mutex);
+    self->counted = load(&mutex->owner, RELAXED) == thread_id();
+    if (self->counted)
+        mutex->users++;
+    return stile__posix_mutex_unlock(self->mutex);
+}
+
+static int retake_mutex(struct posix_waiter *self)
+{
+    int error = stile__posix_mutex_lock(self->mutex);
+    if (self->counted && (error == 0 || error == EOWNERDEAD))
+        as_mutex(self->mutex)->users--;
+    return error;
+}
+
+static void cancelled(void *waiter)
+{
+    struct posix_waiter *self = waiter;
+    stile__cond_abandon(&self->core);
+    retake_mutex(self);
+}
+
+static int wait_until(struct posix_cond *cond, pthread_mutex_t *mutex, struct deadline deadline)
+{
+    /* A thread whose waits all end while it spins would otherwise never notice a cancellation. */
+    pthread_testcancel();
+
+    struct posix_waiter self;
+    self.mutex = mutex;
+    stile__cond_enqueue(&cond->core, &self.core, true);
+    int error = release_mutex(&self);
+    if (error) {
+        stile__cond_abandon(&self.core);
+        return error;
+    }
+
+    cleanup_t cleanup;
+    cleanup_push(&cleanup, cancelled, &self);
+    int result = stile__cond_await(&self.core, deadline);
+    cleanup_pop(&cleanup, false);
+
+    error = retake_mutex(&self);
+    return error ? error : result;
+}
+
+int stile__posix_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
+{
+    if (cond_is_forwarded(as_cond(cond)))
+        return NEXT(pthread_cond_wait)(cond, mutex);
+    return wait_until(as_cond(cond), mutex, NO_DEADLINE);
+}
+
+int stile__posix_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
+                                const struct timespec *at)
+{
+    if (cond_is_forwarded(as_cond(cond)))
+        return NEXT(pthread_cond_timedwait)(cond, mutex, at);
+    return stile__posix_cond_clockwait(cond, mutex, as_cond(cond)->clock, at);
+}
+
+int stile__posix_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, clockid_t clock,
+                                const struct timespec *at)
+{
+    if (cond_is_forwarded(as_cond(cond)))
+        return NEXT(pthread_cond_clockwait)(cond, mutex, clock, at);
+    if (!timespec_is_valid(at) || !clock_is_supported(clock))
+        return EINVAL;
+    return wait_until(as_cond(cond), mutex, (struct deadline){at, clock});
+}

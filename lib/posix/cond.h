@@ -1,0 +1,45 @@
+/* pthread_cond_t. */
+#ifndef STILE_POSIX_COND_H
+#define STILE_POSIX_COND_H
+
+#include "posix/layout.h"
+#include "posix/next.h"
+#include "sync/cond.h"
+
+static inline struct posix_cond *as_cond(pthread_cond_t *cond)
+{
+    return (struct posix_cond *)cond;
+}
+
+/* Process-shared. */
+static inline bool cond_is_forwarded(const struct posix_cond *cond)
+{
+    const uint64_t *flags = cond->glibc_flags;
+    return load(&flags[0], RELAXED) | load(&flags[1], RELAXED) | load(&flags[2], RELAXED);
+}
+
+int stile__posix_cond_init(pthread_cond_t *cond, const pthread_condattr_t *attr);
+int stile__posix_cond_destroy(pthread_cond_t *cond);
+int stile__posix_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex);
+int stile__posix_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
+                                const struct timespec *at);
+int stile__posix_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, clockid_t clock,
+                                const struct timespec *at);
+
+static inline int stile__posix_cond_signal(pthread_cond_t *cond)
+{
+    if (unlikely(cond_is_forwarded(as_cond(cond))))
+        return NEXT(pthread_cond_signal)(cond);
+    cond_signal(&as_cond(cond)->core);
+    return 0;
+}
+
+static inline int stile__posix_cond_broadcast(pthread_cond_t *cond)
+{
+    if (unlikely(cond_is_forwarded(as_cond(cond))))
+        return NEXT(pthread_cond_broadcast)(cond);
+    cond_broadcast(&as_cond(cond)->core);
+    return 0;
+}
+
+#endif

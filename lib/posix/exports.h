@@ -1,0 +1,48 @@
+/* Defines and exports the functions of symbols.h. Include it once, with FACE defined. */
+#ifndef STILE_POSIX_EXPORTS_H
+#define STILE_POSIX_EXPORTS_H
+
+#include <errno.h>
+#include <stile/base.h>
+
+#include "posix/next.h"
+
+static inline int thrd_result(int error)
+{
+    switch (error) {
+    case 0:
+        return thrd_success;
+    case EBUSY:
+        return thrd_busy;
+    case ETIMEDOUT:
+        return thrd_timedout;
+    default:
+        return thrd_error;
+    }
+}
+
+/* Stepping aside has a function of its own, so that the usual path needs no stack frame. */
+#define EXPORT(result, name, versions, parameters, arguments, operation)                           \
+    static NOINLINE result step_aside_##name parameters                                            \
+    {                                                                                              \
+        return NEXT(name) arguments;                                                               \
+    }                                                                                              \
+    STILE_API result stile_export_##name parameters;                                               \
+    __attribute__((aligned(64))) result stile_export_##name parameters                             \
+    {                                                                                              \
+        return must_step_aside() ? step_aside_##name arguments : (operation);                      \
+    }                                                                                              \
+    __asm__(versions("stile_export_" #name, #name));
+
+#define EXPORT_OLD(name, parameters, arguments)                                                    \
+    STILE_API int stile_export_old_##name parameters;                                              \
+    int stile_export_old_##name parameters                                                         \
+    {                                                                                              \
+        return NEXT(old_##name) arguments;                                                         \
+    }                                                                                              \
+    __asm__(SYMVER("stile_export_old_" #name, #name "@" V_BASE));
+
+SYMBOLS(EXPORT)
+OLD_SYMBOLS(EXPORT_OLD)
+
+#endif

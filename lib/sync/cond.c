@@ -1,0 +1,223 @@
+/*
+ * The condition variable is a queue of waiters, each a node on its thread's stack. A signal takes
+ * the oldest off the queue and releases it, so it goes to a thread that was waiting when it was
+ * sent, and no later waiter can steal it.
+ *
+ * The rest is about lifetimes. A released thread may at once pop its node or free the cond, so:
+ *
+ * - A waker unlocks the guard before it releases anyone, and reads a node only before that.
+ * - A waiter watches its node and not the cond. It goes back to the cond only to give up, and first
+ *   says so with LEAVING. A waker that meets LEAVING waits it out, which keeps the cond alive.
+ * - A signalled waiter that is then cancelled must pass the signal on, and needs the cond for that.
+ *   So a signal pins a cancellable waiter that has others behind it, and a drain waits for the
+ * pins.
+ */
+#include "sync/cond.h"
+
+#include <errno.h>
+
+#include "wait/policy.h"
+#include "wait/tally.h"
+
+/* A node's state. */
+enum {
+    ASLEEP = 1U << 0,   /* by the waiter: the release must wake it */
+    LEAVING = 1U << 1,  /* by the waiter, and alone: it is busy with the cond */
+    CLAIMED = 1U << 2,  /* by a waker: it is off the queue, and too late to leave */
+    RELEASED = 1U << 3, /* by a waker: the same, and the node is the waiter's again */
+};
+
+static void lock_queue(stile_cond_t *cond)
+{
+    if (stile__guard_lock(&cond->guard))
+        return;
+    /* Any waiters were the parent's. Their stacks may belong to other threads by now. */
+    store(&cond->oldest, NULL, RELAXED);
+    store(&cond->pins, 0, RELAXED);
+}
+
+static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
+{
+    waiter->queued = false;
+    waiter->prev->next = waiter->next;
+    waiter->next->prev = waiter->prev;
+    /* Release: whoever sees the queue empty in cond_is_idle also sees the guard taken. */
+    if (load(&cond->oldest, RELAXED) == waiter)
+        store(&cond->oldest, waiter->next == waiter ? NULL : waiter->next, RELEASE);
+}
+
+static void pin(cond_waiter_t *waiter)
+{
+    if (!waiter->pinned)
+        tally_add(&waiter->cond->pins, 1);
+    waiter->pinned = true;
+}
+
+static void unpin(cond_waiter_t *self)
+{
+    if (self->pinned)
+        tally_add(&self->cond->pins, -1);
+}
+
+void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool cancellable)
+{
+    self->state = 0;
+    self->cancellable = cancellable;
+    self->queued = true;
+    self->pinned = false;
+    self->cond = cond;
+
+    lock_queue(cond);
+    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
+    if (oldest) {
+        self->next = oldest;
+        self->prev = oldest->prev;
+        oldest->prev->next = self;
+        oldest->prev = self;
+    } else {
+        self->next = self->prev = self;
+        store(&cond->oldest, self, RELAXED);
+    }
+    guard_unlock(&cond->guard);
+}
+
+/* Returns 0 once released, or the deadline's error. The acquires pair with mark(). */
+static int sleep_until_released(cond_waiter_t *self, struct deadline deadline, bool cancellable)
+{
+    uint32_t seen = load(&self->state, ACQUIRE);
+    while (!(seen & RELEASED)) {
+        if (!cas(&self->state, &seen, seen | ASLEEP, ACQUIRE, ACQUIRE))
+            continue;
+        int result = (cancellable ? stile__futex_wait_cancellable : stile__futex_wait)(
+            &self->state, seen | ASLEEP, ANY_CLASS, deadline);
+        if (result == ETIMEDOUT || result == EINVAL)
+            return result;
+        seen = load(&self->state, ACQUIRE);
+    }
+    return 0;
+}
+
+/* Takes the caller off the queue and returns true, unless a waker has done so first. */
+static bool try_to_leave(cond_waiter_t *self)
+{
+    uint32_t seen = load(&self->state, RELAXED);
+    if ((seen & (CLAIMED | RELEASED)) || !cas_from(&self->state, seen, LEAVING, RELAXED))
+        return false;
+
+    lock_queue(self->cond);
+    bool queued = self->queued;
+    if (queued)
+        dequeue(self->cond, self);
+    guard_unlock(&self->cond->guard);
+
+    if (!queued) {
+        store(&self->state, 0, RELEASE);
+        stile__futex_wake(&self->state, 1, ANY_CLASS);
+    }
+    return queued;
+}
+
+/* Ends a wait early. Returns false if it had been chosen for a wake-up after all. */
+static bool give_up(cond_waiter_t *self)
+{
+    if (try_to_leave(self))
+        return true;
+    sleep_until_released(self, NO_DEADLINE, false);
+    return false;
+}
+
+int stile__cond_await(cond_waiter_t *self, struct deadline deadline)
+{
+    struct wait wait = wait_begin(WAIT_FOR_EVENT, self->cond, deadline);
+    while (!(load(&self->state, ACQUIRE) & RELEASED) && stile__wait_spin(&wait))
+        ;
+    int result = sleep_until_released(self, deadline, self->cancellable);
+    if (result != 0 && !give_up(self))
+        result = 0;
+    unpin(self);
+    stile__wait_end(&wait);
+    return result;
+}
+
+void stile__cond_abandon(cond_waiter_t *self)
+{
+    if (!give_up(self) && self->pinned)
+        stile__cond_signal(self->cond);
+    unpin(self);
+}
+
+/*
+ * Sets a bit in the state of a dequeued waiter, once that is not LEAVING, and returns the state
+ * before. Acquire orders the leaver's use of the cond before the caller's return.
+ */
+static uint32_t mark(uint32_t *state, uint32_t bit, uint32_t likeliest)
+{
+    uint32_t seen = likeliest;
+    while (!cas(state, &seen, seen | bit, ACQ_REL, RELAXED)) {
+        if (seen == LEAVING) {
+            stile__futex_wait(state, LEAVING, ANY_CLASS, NO_DEADLINE);
+            seen = 0;
+        }
+    }
+    return seen;
+}
+
+static void release(cond_waiter_t *waiter, uint32_t likeliest)
+{
+    uint32_t *state = &waiter->state;
+    if (mark(state, RELEASED, likeliest) & ASLEEP)
+        stile__futex_wake(state, 1, ANY_CLASS);
+}
+
+void stile__cond_signal(stile_cond_t *cond)
+{
+    lock_queue(cond);
+    cond_waiter_t *waiter = load(&cond->oldest, RELAXED);
+    if (waiter) {
+        dequeue(cond, waiter);
+        if (waiter->cancellable && waiter->next != waiter)
+            pin(waiter);
+    }
+    guard_unlock(&cond->guard);
+
+    if (waiter)
+        release(waiter, 0);
+}
+
+void stile__cond_broadcast(stile_cond_t *cond)
+{
+    lock_queue(cond);
+    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
+    if (oldest) {
+        oldest->prev->next = NULL;
+        store(&cond->oldest, NULL, RELEASE);
+    }
+    for (cond_waiter_t *waiter = oldest; waiter; waiter = waiter->next)
+        waiter->queued = false;
+    guard_unlock(&cond->guard);
+    if (!oldest)
+        return;
+
+    /* The first thread released may free the cond, so none may be left that could return to it. */
+    for (cond_waiter_t *waiter = oldest->next; waiter; waiter = waiter->next)
+        mark(&waiter->state, CLAIMED, 0);
+
+    for (cond_waiter_t *waiter = oldest, *next; waiter; waiter = next) {
+        next = waiter->next;
+        release(waiter, waiter == oldest ? 0 : CLAIMED);
+    }
+}
+
+void stile__cond_drain(stile_cond_t *cond)
+{
+    if (cond_is_idle(cond) && load(&cond->pins, ACQUIRE) == 0)
+        return;
+
+    lock_queue(cond);
+    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
+    for (cond_waiter_t *waiter = oldest; waiter;
+         waiter = waiter->next == oldest ? NULL : waiter->next)
+        pin(waiter);
+    guard_unlock(&cond->guard);
+    tally_await(&cond->pins, 0);
+}

@@ -1,0 +1,124 @@
+/*
+ * The three-state futex mutex (Drepper, "Futexes Are Tricky").
+ *
+ *   UNLOCKED    free
+ *   LOCKED      held; the unlock wakes nobody
+ *   CONTESTED   held; the unlock wakes one sleeper
+ *
+ * To lock is to swap UNLOCKED for one of the others, with acquire order; to unlock is to put
+ * UNLOCKED back, with release order. That alone gives exclusion. No wake-up is lost, because
+ *
+ *   while a thread sleeps without a time limit of its own, either the word is CONTESTED
+ *   or a woken thread owes that mark.
+ *
+ * A thread makes the mark before it sleeps, and the unlock that erases it wakes one sleeper, who
+ * cannot know if others remain and so owes it again. It pays when it takes the lock or goes back to
+ * sleep. Until then unlocks make no system call: one wake-up is in flight at a time.
+ *
+ * This is glibc's protocol too, so its code may work on the same word. All else here, who spins
+ * and whose turn it is, only chooses when a thread tries; see wait/policy.h and wait/favour.h.
+ */
+#include "sync/mutex.h"
+
+#include <errno.h>
+
+#include "wait/policy.h"
+
+/* Looks that any waiter may take before one is chosen to go on: enough for a short section. */
+enum {
+    FREE_LOOKS = 3
+};
+
+struct contender {
+    uint32_t *word;
+    uint32_t *hints;
+    struct deadline deadline;
+    struct standing standing;
+    bool owes_mark;
+};
+
+void stile__mutex_unlock(uint32_t *word, const uint32_t *hints)
+{
+    /* Read the hints first: once the word is UNLOCKED, the next owner may free the mutex. */
+    uint32_t seen = load(hints, RELAXED);
+    if (exchange(word, UNLOCKED, RELEASE) == CONTESTED)
+        stile__favour_wake(word, seen);
+}
+
+static bool take(struct contender *self)
+{
+    /* Threads that deferred to a promise are asleep, and should not wait out its lapse. */
+    bool mark = self->owes_mark || (self->standing.hints & HINT_PROMISED);
+    return cas_from(self->word, UNLOCKED, mark ? CONTESTED : LOCKED, ACQUIRE);
+}
+
+/* Spins for as long as the policy allows. Returns true with the lock held. */
+static bool spin(struct contender *self)
+{
+    struct wait wait = wait_begin(WAIT_FOR_LOCK, self->word, self->deadline);
+    bool watching = false;
+    bool taken = false;
+
+    for (unsigned looks = 1; stile__wait_spin(&wait); looks++) {
+        if (load(self->word, RELAXED) == UNLOCKED &&
+            !favour_says_defer(self->hints, &self->standing)) {
+            taken = take(self);
+            if (taken)
+                break;
+            stile__wait_lost_race(&wait);
+        }
+        if (looks == FREE_LOOKS) {
+            /* A woken thread watches regardless, which also clears a hint left by a fork. */
+            watching = !(fetch_or(self->hints, HINT_WATCHED, RELAXED) & HINT_WATCHED);
+            if (!watching && !self->owes_mark)
+                return false;
+            watching = true;
+        }
+    }
+
+    if (watching)
+        fetch_and(self->hints, ~(uint32_t)HINT_WATCHED, RELAXED);
+    stile__wait_end(&wait);
+    return taken;
+}
+
+/* Sleeps once. Returns 0 with the lock held, EAGAIN to go round again, or the deadline's error. */
+static int take_or_sleep(struct contender *self)
+{
+    for (;;) {
+        uint32_t seen = load(self->word, RELAXED);
+        if (seen != UNLOCKED) {
+            if (seen == CONTESTED || cas_from(self->word, LOCKED, CONTESTED, RELAXED))
+                break;
+        } else if (favour_says_defer(self->hints, &self->standing)) {
+            /* This sleep is short, so a mark that is owed can wait for its end. */
+            self->owes_mark |= stile__favour_defer(self->hints, self->word, UNLOCKED) == 0;
+            return EAGAIN;
+        } else if (take(self)) {
+            return 0;
+        }
+    }
+
+    int result =
+        stile__futex_wait(self->word, CONTESTED, favour_classes(&self->standing), self->deadline);
+    self->owes_mark = result == 0;
+    return result == 0 || result == EINTR ? EAGAIN : result;
+}
+
+int stile__mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline)
+{
+    struct contender self = {.word = word, .hints = hints, .deadline = deadline};
+    int result = 0;
+
+    while (!spin(&self) && (result = take_or_sleep(&self)) == EAGAIN) {
+        result = 0;
+        if (load(word, RELAXED) == UNLOCKED && !favour_says_defer(hints, &self.standing) &&
+            take(&self))
+            break;
+        if (load(word, RELAXED) != UNLOCKED)
+            stile__favour_passed_over(hints, &self.standing);
+    }
+
+    favour_leave(hints, &self.standing);
+    return result;
+}

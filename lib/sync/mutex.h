@@ -1,0 +1,48 @@
+/*
+ * The mutex, for both faces; mutex.c has the protocol. The word and its hints (wait/favour.h) are
+ * passed apart, because glibc's layout keeps them apart.
+ */
+#ifndef STILE_SYNC_MUTEX_H
+#define STILE_SYNC_MUTEX_H
+
+#include "sys/cpu.h"
+#include "wait/favour.h"
+
+enum {
+    UNLOCKED = 0,
+    LOCKED = 1,
+    CONTESTED = 2,
+};
+
+/* Takes no notice of a promise: a mutex that nobody holds must not refuse a try. */
+static inline bool mutex_try_lock(uint32_t *word)
+{
+    return load(word, RELAXED) == UNLOCKED && cas_from(word, UNLOCKED, LOCKED, ACQUIRE);
+}
+
+static inline bool mutex_lock_fast(uint32_t *word, const uint32_t *hints)
+{
+    return likely(!favour_is_promised(hints) && cas_from(word, UNLOCKED, LOCKED, ACQUIRE));
+}
+
+static inline bool mutex_unlock_fast(uint32_t *word)
+{
+    return likely(cas_from(word, LOCKED, UNLOCKED, RELEASE));
+}
+
+/* Each does the whole job, but is slower than the fast form where that succeeds. */
+int stile__mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline);
+void stile__mutex_unlock(uint32_t *word, const uint32_t *hints);
+
+static inline int mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline)
+{
+    return mutex_lock_fast(word, hints) ? 0 : stile__mutex_lock(word, hints, deadline);
+}
+
+static inline void mutex_unlock(uint32_t *word, const uint32_t *hints)
+{
+    if (!mutex_unlock_fast(word))
+        stile__mutex_unlock(word, hints);
+}
+
+#endif

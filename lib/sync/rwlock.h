@@ -1,0 +1,164 @@
+/*
+ * The reader-writer lock, for both faces: its state, and the paths that do not wait.
+ *
+ * The high half of the state counts read holds. The low half is the futex:
+ *
+ *   WRITER          a writer holds the lock
+ *   READERS_ASLEEP  whoever clears this wakes all readers. May be set with none asleep.
+ *   WRITERS_ASLEEP  whoever clears this wakes one writer, who owes the bit again as the mutex's
+ *                   woken thread owes its mark. May be set with none asleep.
+ *   BIASED          readers record their holds in slots (reader_slots.h), and only read this word
+ *   COLLECTING      one thread is emptying this lock's slots
+ *   SWEPT           the slots hold nothing left by an earlier lock at this address
+ *   STREAK          counted reads since the last write. When it is full, the lock becomes BIASED.
+ *
+ * The read holds are the count plus the slots. A hold may be released from either, so the count
+ * can be negative while COLLECTING. When neither that nor BIASED is set, the count is all there is.
+ * A reader fills a slot and then checks BIASED; a writer clears BIASED and then collects the slots
+ * into the count. All four are sequentially consistent, so one of the two sees the other.
+ *
+ * The remaining bits give each side its turn. They lapse, and exclusion does not depend on them:
+ *
+ *   HOLD_BACK       a writer waits for the readers to drain, so new ones should not join them
+ *   LAPSES          how often that has lapsed since the lock was last free
+ *   READER_DUE      a reader has waited too long, so writers should leave a free lock to it
+ *
+ * Among themselves, writers take turns as the mutex's waiters do (wait/favour.h).
+ */
+#ifndef STILE_SYNC_RWLOCK_H
+#define STILE_SYNC_RWLOCK_H
+
+#include <stile/rwlock.h>
+
+#include "sync/reader_slots.h"
+#include "wait/favour.h"
+
+#define WRITER         (UINT64_C(1) << 0)
+#define READERS_ASLEEP (UINT64_C(1) << 1)
+#define WRITERS_ASLEEP (UINT64_C(1) << 2)
+#define BIASED         (UINT64_C(1) << 3)
+#define COLLECTING     (UINT64_C(1) << 4)
+#define SWEPT          (UINT64_C(1) << 5)
+#define HOLD_BACK      (UINT64_C(1) << 6)
+#define READER_DUE     (UINT64_C(1) << 7)
+#define ONE_LAPSE      (UINT64_C(1) << 8)
+#define LAPSES         (15 * ONE_LAPSE)
+#define ONE_READ       (UINT64_C(1) << 12)
+#define ONE_READER     (UINT64_C(1) << 32)
+
+/* Ending a bias costs about as much as a hundred counted reads, so it must be this much rarer. */
+#ifndef STREAK_LENGTH
+#define STREAK_LENGTH 1023
+#endif
+#define STREAK (STREAK_LENGTH * ONE_READ)
+
+#define MAX_READERS (1 << 30)
+
+static inline int32_t rwlock_readers(uint64_t state)
+{
+    return (int32_t)(state >> 32);
+}
+
+static inline bool rwlock_is_free(uint64_t state)
+{
+    return rwlock_readers(state) == 0 && !(state & (WRITER | BIASED | COLLECTING));
+}
+
+/* How long a hold-back lasts. It doubles with each lapse, so as to outlast any read section. */
+static inline int64_t rwlock_hold_back_time(uint64_t state)
+{
+    return 2 * MILLISECONDS << (state & LAPSES) / ONE_LAPSE;
+}
+
+/*
+ * For each column, the sum of the receipts of the read locks that this thread holds. It shows when
+ * a thread certainly does not hold a lock, with no limit on how many it does.
+ */
+extern INTERNAL __thread uint64_t stile__read_receipts[SLOT_COLUMNS];
+
+static inline uint64_t read_receipt(const stile_rwlock_t *lock)
+{
+    return (uint64_t)(uintptr_t)lock << 16 | 1;
+}
+
+static inline void note_read_hold(const stile_rwlock_t *lock)
+{
+    stile__read_receipts[slot_column(lock)] += read_receipt(lock);
+}
+
+/* Each returns 0 or the deadline's error. A reader may also get EAGAIN, beyond MAX_READERS. */
+int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline);
+int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline);
+
+/* These take no notice of whose turn it is. The first returns 0, EBUSY or EAGAIN. */
+int stile__rwlock_try_read_lock(stile_rwlock_t *lock);
+bool stile__rwlock_try_write_lock(stile_rwlock_t *lock);
+
+/* Takes one hold off the count. */
+void stile__rwlock_release_counted(stile_rwlock_t *lock);
+
+/* Ends a write hold, leaving in its place `readers`: ONE_READER or 0. */
+void stile__rwlock_release_write(stile_rwlock_t *lock, uint64_t readers);
+
+/* Moves the slots' holds into the count, if the state is still `seen`, which is BIASED. */
+void stile__rwlock_end_bias(stile_rwlock_t *lock, uint64_t seen);
+
+/* Clears `bits` and wakes every sleeper, so that each looks afresh. Adds `more` to the state. */
+void stile__rwlock_rouse(stile_rwlock_t *lock, uint64_t bits, uint64_t more);
+
+static inline bool rwlock_enter_by_slot(stile_rwlock_t *lock)
+{
+    if (!slot_fill(lock))
+        return false;
+    if (likely(load(&lock->state, SEQ_CST) & BIASED))
+        return true;
+    /* If the slot has been emptied meanwhile, its hold is in the count. */
+    if (!slot_empty(lock))
+        stile__rwlock_release_counted(lock);
+    return false;
+}
+
+static inline bool rwlock_read_lock_fast(stile_rwlock_t *lock)
+{
+    uint64_t seen = load(&lock->state, RELAXED);
+    if (seen & BIASED) {
+        if (!rwlock_enter_by_slot(lock))
+            return false;
+    } else if ((seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | MAX_READERS * ONE_READER)) ||
+               (seen & STREAK) == STREAK ||
+               !cas(&lock->state, &seen, seen + ONE_READER + ONE_READ, ACQUIRE, RELAXED)) {
+        return false;
+    }
+    note_read_hold(lock);
+    return true;
+}
+
+/* `seen` is the state as the caller has read it while holding the lock. */
+static inline void rwlock_read_unlock(stile_rwlock_t *lock, uint64_t seen)
+{
+    stile__read_receipts[slot_column(lock)] -= read_receipt(lock);
+    if (seen & BIASED) {
+        if (likely(slot_empty(lock)))
+            return;
+    } else if (!(seen & (WRITERS_ASLEEP | LAPSES)) &&
+               cas(&lock->state, &seen, seen - ONE_READER, RELEASE, RELAXED)) {
+        return;
+    }
+    stile__rwlock_release_counted(lock);
+}
+
+static inline bool rwlock_write_lock_fast(stile_rwlock_t *lock)
+{
+    uint64_t seen = load(&lock->state, RELAXED);
+    return !(seen & ~(SWEPT | STREAK)) && !favour_is_promised(&lock->hints) &&
+           cas(&lock->state, &seen, (seen & SWEPT) | WRITER, ACQUIRE, RELAXED);
+}
+
+static inline void rwlock_write_unlock(stile_rwlock_t *lock, uint64_t seen)
+{
+    if ((seen & (READERS_ASLEEP | WRITERS_ASLEEP)) ||
+        !cas(&lock->state, &seen, seen & ~WRITER, RELEASE, RELAXED))
+        stile__rwlock_release_write(lock, 0);
+}
+
+#endif

@@ -1,0 +1,150 @@
+/* A reader's way into the reader-writer lock, when the fast path of rwlock.h is shut. */
+#include <errno.h>
+
+#include "sync/rwlock.h"
+#include "wait/policy.h"
+
+__thread uint64_t stile__read_receipts[SLOT_COLUMNS];
+
+struct reader {
+    stile_rwlock_t *lock;
+    struct deadline deadline;
+    bool passes;   /* is not subject to HOLD_BACK */
+    bool due;      /* has set READER_DUE */
+    int64_t since; /* when it first went to sleep */
+};
+
+/* False only if the thread certainly does not hold the lock. */
+static bool may_hold(const stile_rwlock_t *lock)
+{
+    uint64_t sum = stile__read_receipts[slot_column(lock)];
+    return sum == read_receipt(lock) || (sum != 0 && (uint16_t)sum != 1);
+}
+
+/*
+ * The caller's counted hold keeps writers out. A lock may be initialised afresh while it is held,
+ * as after a fork, so slots may still name this address. The first bias sweeps them away.
+ */
+static void begin_bias(stile_rwlock_t *lock)
+{
+    const uint64_t obstacles = BIASED | COLLECTING | HOLD_BACK | WRITERS_ASLEEP;
+    uint64_t seen = load(&lock->state, RELAXED);
+    if (seen & obstacles)
+        return;
+    if (seen & SWEPT) {
+        cas(&lock->state, &seen, seen | BIASED, RELAXED, RELAXED);
+    } else if (cas(&lock->state, &seen, seen | COLLECTING, RELAXED, RELAXED)) {
+        stile__slots_collect(lock);
+        fetch_add(&lock->state, SWEPT - COLLECTING, RELEASE);
+    }
+}
+
+/* One attempt on a state that has no WRITER. Returns 0, EAGAIN if full, or EBUSY if it changed. */
+static int enter(stile_rwlock_t *lock, uint64_t seen)
+{
+    if (seen & BIASED) {
+        if (!stile__slot_row)
+            stile__slots_join();
+        if (rwlock_enter_by_slot(lock))
+            return 0;
+    }
+    if (rwlock_readers(seen) >= MAX_READERS)
+        return EAGAIN;
+
+    /* A sleeping writer's futex value should not keep changing under it. */
+    bool streak_is_full = (seen & STREAK) == STREAK;
+    uint64_t streak = streak_is_full || (seen & WRITERS_ASLEEP) ? 0 : ONE_READ;
+    if (!cas(&lock->state, &seen, seen + ONE_READER + streak, ACQUIRE, RELAXED))
+        return EBUSY;
+    if (streak_is_full)
+        begin_bias(lock);
+    return 0;
+}
+
+int stile__rwlock_try_read_lock(stile_rwlock_t *lock)
+{
+    int result = EBUSY;
+    for (uint64_t seen; result == EBUSY && !((seen = load(&lock->state, RELAXED)) & WRITER);)
+        result = enter(lock, seen);
+    if (result == 0)
+        note_read_hold(lock);
+    return result;
+}
+
+/* Returns as stile__futex_wait does. */
+static int sleep_on(stile_rwlock_t *lock, uint64_t seen, uint64_t bits, struct deadline deadline)
+{
+    uint64_t next = seen | bits | READERS_ASLEEP;
+    if (!cas(&lock->state, &seen, next, RELAXED, RELAXED))
+        return EAGAIN;
+    return stile__futex_wait(low_half(&lock->state), (uint32_t)next, CLASS_READER, deadline);
+}
+
+/* Sleeps while a writer holds the lock. Returns 0 or the deadline's error. */
+static int sit_out_writer(struct reader *self, uint64_t seen, int64_t waited)
+{
+    self->due |= waited >= PATIENCE;
+    int result = sleep_on(self->lock, seen, self->due ? READER_DUE : 0, self->deadline);
+    return result == ETIMEDOUT || result == EINVAL ? result : 0;
+}
+
+/*
+ * Sleeps while a writer only waits, but not for long: the readers that it waits for may in turn be
+ * waiting for this one. Nor can this end in a time-out, since the lock is there to be had.
+ */
+static void hold_back(struct reader *self, uint64_t seen, int64_t waited)
+{
+    int64_t rest = rwlock_hold_back_time(seen) - waited;
+    int64_t left = stile__time_left(self->deadline);
+    if (rest <= 0)
+        stile__rwlock_rouse(self->lock, HOLD_BACK, ONE_LAPSE);
+
+    struct timespec at;
+    self->passes =
+        rest <= 0 || left == 0 ||
+        sleep_on(self->lock, seen, 0, deadline_after(rest < left ? rest : left, &at)) == 0;
+}
+
+/* Returns 0 to look again, or the deadline's error. */
+static int sleep_once(struct reader *self, uint64_t seen)
+{
+    int64_t now = stile__now();
+    if (!self->since)
+        self->since = now;
+    if (seen & WRITER)
+        return sit_out_writer(self, seen, now - self->since);
+    hold_back(self, seen, now - self->since);
+    return 0;
+}
+
+int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
+{
+    struct reader self = {.lock = lock, .deadline = deadline, .passes = may_hold(lock)};
+    struct wait wait = wait_begin(WAIT_FOR_LOCK, lock, deadline);
+    int result;
+
+    for (;;) {
+        uint64_t seen = load(&lock->state, RELAXED);
+        /* Phases alternate: a reader that has sat out one writer does not wait for the next. */
+        self.passes |= (seen & WRITER) != 0;
+
+        if (!(seen & WRITER) && (self.passes || !(seen & HOLD_BACK))) {
+            result = enter(lock, seen);
+            if (result != EBUSY)
+                break;
+            stile__wait_lost_race(&wait);
+            stile__wait_spin(&wait);
+        } else if (!stile__wait_spin(&wait)) {
+            result = sleep_once(&self, seen);
+            if (result != 0)
+                break;
+        }
+    }
+
+    if (self.due)
+        fetch_and(&lock->state, ~READER_DUE, RELAXED);
+    if (result == 0)
+        note_read_hold(lock);
+    stile__wait_end(&wait);
+    return result;
+}

@@ -1,0 +1,78 @@
+/*
+ * The semaphore's wait. No wake-up is lost, because a thread counts itself a sleeper before the
+ * kernel checks that the count is 0, every post that sees a sleeper wakes one, and a woken thread
+ * does not sleep again for good until it has seen the count at 0.
+ */
+#include "sync/sem.h"
+
+#include "sys/cancel.h"
+#include "wait/policy.h"
+
+struct taker {
+    stile_sem_t *sem;
+    struct standing standing;
+};
+
+static bool take(struct taker *self)
+{
+    return sem_take(self->sem, favour_says_defer(&self->sem->hints, &self->standing));
+}
+
+/* The cancelled thread may have used up a wake, which is then owed to another. */
+static void cancelled(void *taker)
+{
+    struct taker *self = taker;
+    favour_leave(&self->sem->hints, &self->standing);
+    uint64_t left = fetch_sub(&self->sem->state, ONE_SLEEPER, RELAXED) - ONE_SLEEPER;
+    if (left >= ONE_SLEEPER && (uint32_t)left > 0)
+        stile__futex_wake(low_half(&self->sem->state), 1, ANY_CLASS);
+}
+
+/* Returns as stile__futex_wait does. */
+static int sleep_once(struct taker *self, struct deadline deadline, bool interruptible)
+{
+    stile_sem_t *sem = self->sem;
+    uint32_t *count = low_half(&sem->state);
+    uint32_t classes = favour_classes(&self->standing);
+    int result = EAGAIN;
+
+    if ((uint32_t)fetch_add(&sem->state, ONE_SLEEPER, RELAXED) > 0) {
+        if (favour_says_defer(&sem->hints, &self->standing))
+            stile__favour_defer(&sem->hints, count, 1);
+    } else if (interruptible) {
+        cleanup_t cleanup;
+        cleanup_push(&cleanup, cancelled, self);
+        result = stile__futex_wait_cancellable(count, 0, classes, deadline);
+        cleanup_pop(&cleanup, false);
+    } else {
+        result = stile__futex_wait(count, 0, classes, deadline);
+    }
+
+    fetch_sub(&sem->state, ONE_SLEEPER, RELAXED);
+    return result;
+}
+
+int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptible)
+{
+    struct taker self = {.sem = sem};
+    int error = 0;
+
+    for (;;) {
+        struct wait wait = wait_begin(WAIT_FOR_EVENT, sem, deadline);
+        bool taken = take(&self);
+        while (!taken && stile__wait_spin(&wait))
+            taken = take(&self);
+        int result = taken ? 0 : sleep_once(&self, deadline, interruptible);
+        stile__wait_end(&wait);
+
+        if (result == ETIMEDOUT || result == EINVAL || (result == EINTR && interruptible))
+            error = result;
+        if (taken || error || take(&self))
+            break;
+        if (sem_count(sem) == 0 && result != EINTR)
+            stile__favour_passed_over(&sem->hints, &self.standing);
+    }
+
+    favour_leave(&sem->hints, &self.standing);
+    return error;
+}

@@ -1,0 +1,54 @@
+/*
+ * The counting semaphore, for both faces. The state's low half is the count, and the futex; its
+ * high half is the number of threads that may be asleep. One swap therefore both posts and learns
+ * whether to wake, and a post need not look again at a semaphore that may by then be freed.
+ */
+#ifndef STILE_SYNC_SEM_H
+#define STILE_SYNC_SEM_H
+
+#include <errno.h>
+#include <stile/sem.h>
+
+#include "sys/cpu.h"
+#include "wait/favour.h"
+
+#define ONE_SLEEPER (UINT64_C(1) << 32)
+
+static inline uint32_t sem_count(const stile_sem_t *sem)
+{
+    return (uint32_t)load(&sem->state, RELAXED);
+}
+
+/* Takes one if more than `reserved` are there. The acquire pairs with sem_give. */
+static inline bool sem_take(stile_sem_t *sem, uint32_t reserved)
+{
+    uint64_t seen = load(&sem->state, RELAXED);
+    while ((uint32_t)seen > reserved)
+        if (cas(&sem->state, &seen, seen - 1, ACQUIRE, RELAXED))
+            return true;
+    return false;
+}
+
+static inline bool sem_take_fast(stile_sem_t *sem)
+{
+    return sem_take(sem, favour_is_promised(&sem->hints));
+}
+
+static inline int sem_give(stile_sem_t *sem)
+{
+    uint32_t hints = load(&sem->hints, RELAXED);
+    uint64_t seen = load(&sem->state, RELAXED);
+    do {
+        if (unlikely((uint32_t)seen == STILE_SEM_MAX))
+            return EOVERFLOW;
+    } while (!cas(&sem->state, &seen, seen + 1, RELEASE, RELAXED));
+
+    if (seen >= ONE_SLEEPER)
+        stile__favour_wake(low_half(&sem->state), hints);
+    return 0;
+}
+
+/* Returns 0 or the deadline's error. If `interruptible`, also EINTR, and it may be cancelled. */
+int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptible);
+
+#endif
