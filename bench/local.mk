@@ -1,11 +1,16 @@
+noinst_PROGRAMS += bench/race
+bench_race_SOURCES = bench/race.c
+
 # One program for each library, so that a missing peer takes only its own away.
 BENCH_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/bench -DNDEBUG
-BENCH_ADAPTERS = bench/with-machine bench/with-pthread bench/with-stile
+BENCH_ADAPTERS = bench/with-machine bench/with-pthread bench/with-stile bench/with-urcu \
+	bench/with-urcu-inline
 
 check_LTLIBRARIES += bench/libharness.la
 bench_libharness_la_SOURCES = bench/harness/harness.cpp bench/harness/harness.hpp \
 	bench/harness/histogram.hpp bench/kernels/counting.hpp bench/kernels/exclusion.hpp \
-	bench/kernels/monitor.hpp bench/kernels/sharing.hpp bench/kernels/transfer.hpp
+	bench/kernels/monitor.hpp bench/kernels/reading.hpp bench/kernels/sharing.hpp \
+	bench/kernels/transfer.hpp
 
 bench_with_machine_SOURCES = bench/adapters/machine.cpp
 bench_with_machine_CPPFLAGS = $(BENCH_CPPFLAGS)
@@ -19,6 +24,14 @@ bench_with_stile_SOURCES = bench/adapters/stile.cpp
 bench_with_stile_CPPFLAGS = $(BENCH_CPPFLAGS)
 bench_with_stile_LDADD = bench/libharness.la lib/libstile.la
 bench_with_stile_LDFLAGS = -no-install
+
+bench_with_urcu_SOURCES = bench/adapters/urcu.cpp
+bench_with_urcu_CPPFLAGS = $(BENCH_CPPFLAGS) $(URCU_CFLAGS)
+bench_with_urcu_LDADD = bench/libharness.la $(URCU_LIBS)
+
+bench_with_urcu_inline_SOURCES = $(bench_with_urcu_SOURCES)
+bench_with_urcu_inline_CPPFLAGS = $(bench_with_urcu_CPPFLAGS) -D_LGPL_SOURCE
+bench_with_urcu_inline_LDADD = $(bench_with_urcu_LDADD)
 
 if HAVE_NSYNC
 BENCH_ADAPTERS += bench/with-nsync
@@ -41,14 +54,31 @@ bench_with_tbb_CPPFLAGS = $(BENCH_CPPFLAGS) $(TBB_CFLAGS)
 bench_with_tbb_LDADD = bench/libharness.la $(TBB_LIBS)
 endif
 
+if HAVE_CK
+BENCH_ADAPTERS += bench/with-ck
+bench_with_ck_SOURCES = bench/adapters/ck.cpp
+bench_with_ck_CPPFLAGS = $(BENCH_CPPFLAGS) $(CK_CFLAGS)
+bench_with_ck_LDADD = bench/libharness.la
+endif
+
+if HAVE_MOODYCAMEL
+BENCH_ADAPTERS += bench/with-moodycamel
+bench_with_moodycamel_SOURCES = bench/adapters/moodycamel.cpp
+bench_with_moodycamel_CPPFLAGS = $(BENCH_CPPFLAGS)
+bench_with_moodycamel_LDADD = bench/libharness.la
+endif
+
 check_PROGRAMS += $(BENCH_ADAPTERS)
-EXTRA_DIST += bench/run.in bench/compile_flags.txt \
-	bench/adapters/.clang-format bench/driver/__main__.py \
-	bench/driver/catalog.py bench/driver/contenders.py bench/driver/measure.py \
+EXTRA_DIST += bench/run.in bench/queue_round_trip.py bench/adapters/.clang-format \
+	bench/driver/__main__.py bench/driver/catalog.py bench/driver/contenders.py \
+	bench/driver/measure.py bench/driver/process.py bench/driver/programs.py \
 	bench/driver/results.py bench/driver/table.py bench/driver/targets.py
 
-.PHONY: bench bench-build
-bench-build: $(BENCH_ADAPTERS) lib/libstile-pthread.la bench/run
+.PHONY: bench bench-build bench-programs
+bench-build: $(BENCH_ADAPTERS) $(lib_LTLIBRARIES) tools/stile bench/run
 
 bench: bench-build
 	bench/run $(BENCH_FLAGS)
+
+bench-programs: all bench/with-machine bench/with-pthread
+	bench/run programs --contenders stile,glibc $(BENCH_FLAGS)

@@ -13,4 +13,9 @@ AC_DEFUN([STILE_BENCH_PEERS], [
         [PKG_CHECK_MODULES([ABSEIL], [absl_synchronization], [have_peer=yes], [:])])
     STILE_BENCH_PEER([TBB], [oneTBB],
         [PKG_CHECK_MODULES([TBB], [tbb >= 2021.5], [have_peer=yes], [:])])
+    STILE_BENCH_PEER([CK], [Concurrency Kit], [PKG_CHECK_MODULES([CK], [ck], [have_peer=yes], [:])])
+    STILE_BENCH_PEER([MOODYCAMEL], [One of the moodycamel queues], [
+        AC_CHECK_HEADER([concurrentqueue/concurrentqueue.h],
+            [AC_CHECK_HEADER([readerwriterqueue/readerwriterqueue.h], [have_peer=yes], [], [ ])],
+            [], [ ])])
     AC_LANG_POP([C++])])

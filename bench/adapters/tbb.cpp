@@ -27,7 +27,7 @@ struct Queue {
     void push(Item item) { raw.push(item); }
     Item pop()
     {
-        Item item = 0;
+        Item item = nullptr;
         raw.pop(item);
         return item;
     }

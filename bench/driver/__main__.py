@@ -11,6 +11,7 @@ import table
 from catalog import CONDITIONS, SUITES, Workload
 from contenders import CONTENDERS, MACHINE, Contender
 from measure import Plan, entrants, measure
+from programs import PROGRAMS
 from results import COLUMNS, BenchError, Rows, write_csv
 
 Job = tuple[str, Workload, str]
@@ -87,6 +88,13 @@ def choose_contenders(wanted: str | None, preloads: list[str]) -> list[Contender
     return chosen
 
 
+def is_installed(workload: Workload) -> bool:
+    missing = PROGRAMS[workload.kernel].missing() if workload.kernel in PROGRAMS else []
+    if missing:
+        print(f"{workload.name} is left out: no {' or '.join(missing)} in PATH", file=sys.stderr)
+    return not missing
+
+
 def show_progress(text: str) -> None:
     if sys.stderr.isatty():
         print(f"\r\033[K{text}", end="", file=sys.stderr, flush=True)
@@ -119,7 +127,7 @@ def run_jobs(
         verdicts = workload.verdicts(row, rows)
         met += sum(verdict.met for verdict in verdicts)
         missed += sum(not verdict.met for verdict in verdicts)
-        lines = table.details(row, columns) if detail else []
+        lines = table.details(row, columns) if detail or suite == "programs" else []
         print(table.summary(row, columns, verdicts), *lines, sep="\n", flush=True)
         if csv:
             write_csv(csv, row.samples)
@@ -140,6 +148,7 @@ def main() -> int:
     jobs = [
         (suite, workload, condition)
         for suite, workload in workloads
+        if is_installed(workload)
         for condition in conditions
         if (workload.contended or condition == "idle") and entrants(workload, contenders)
     ]

@@ -126,6 +126,17 @@ TOOLKIT = [
     Workload("rcu-read", "RCU read section", "rcu-read", {"threads": 1},
              [Adds(1, "urcu", "native")], contended=False),
 ]
+
+WHOLE_PROGRAMS = [
+    Workload("python-queue", "CPython, queue.Queue round trip", "python-queue", {}, [glibc(3)]),
+    Workload("db_bench", "db_bench fillrandom, 4 threads", "db_bench", {},
+             [glibc(1.25), glibc(1 / 1.1, "profile"), glibc(1 / 1.25, "check")]),
+    *(Workload(name, title, name, {}, [glibc(0.95)]) for name, title in (
+        ("sysbench-mutex", "sysbench mutex, 8 threads"),
+        ("sysbench-threads", "sysbench threads, 8 threads"),
+        ("memcached", "memcached, 4 threads, a request"),
+        ("pigz", "pigz, 4 threads, a megabyte"))),
+]
 # fmt: on
 
-SUITES = {"floor": FLOOR, "locks": LOCKS, "toolkit": TOOLKIT}
+SUITES = {"floor": FLOOR, "locks": LOCKS, "toolkit": TOOLKIT, "programs": WHOLE_PROGRAMS}

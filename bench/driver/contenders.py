@@ -36,6 +36,10 @@ class Contender:
     def launcher(self) -> list[str]:
         return [str(COMMAND), self.subcommand, "--"] if self.subcommand else []
 
+    def for_programs(self) -> "Contender":
+        """Whole programs get the preload as users give it to them."""
+        return Contender(self.name, self.adapter, subcommand="run") if self.name == "stile" else self
+
     def missing(self) -> Path | None:
         """A file that it needs and that is not there."""
         needs = (self.program(), self.preload, COMMAND if self.subcommand else None)
@@ -59,5 +63,6 @@ CONTENDERS = [
     Contender("check", "pthread", subcommand="check", optional=True),
     Contender("profile", "pthread", subcommand="profile", optional=True),
     Contender("glibc", "pthread"),
-    *(Contender(name, name) for name in ("nsync", "abseil", "tbb")),
+    *(Contender(name, name) for name in ("nsync", "abseil", "tbb", "ck", "moodycamel")),
+    *(Contender(name, name) for name in ("urcu", "urcu-inline")),
 ]

@@ -1,26 +1,19 @@
 """Takes samples: each a fresh process, under a condition, interleaved with its rivals'."""
 
 import os
-import signal
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 from catalog import Workload
 from contenders import MACHINE, Contender
-from results import BenchError, Row, Sample
+from process import execute
+from programs import PROGRAMS, run_program
+from results import BenchError, Figures, Row, Sample
 
 CPUS = os.sched_getaffinity(0)
-
-
-class Figures(NamedTuple):
-    time: float
-    cpu: float
-    p99: float = 0
-    worst: float = 0
 
 
 @dataclass
@@ -29,24 +22,6 @@ class Plan:
     seconds: float
     waits: bool
     timeout: float
-
-
-def execute(command: list[str], environment: dict[str, str], timeout: float) -> str:
-    """Returns the command's output. It gets its own process group, so that all of it can be ended."""
-    pipe = subprocess.PIPE
-    with subprocess.Popen(
-        command, env=environment, stdout=pipe, stderr=pipe, text=True, process_group=0
-    ) as process:
-        try:
-            output, errors = process.communicate(timeout=timeout)
-        except subprocess.TimeoutExpired:
-            raise BenchError(f"no end after {timeout:g} s: {' '.join(command)}") from None
-        finally:
-            if process.returncode is None:
-                os.killpg(process.pid, signal.SIGKILL)
-    if process.returncode:
-        raise BenchError(f"{errors.strip()} (status {process.returncode}): {' '.join(command)}")
-    return output
 
 
 def run_kernel(who: Contender, kernel: str, settings: dict[str, int], timeout: float) -> Figures:
@@ -77,6 +52,8 @@ def round_trip(timeout: float) -> float:
 
 
 def run_once(workload: Workload, who: Contender, variant: str, plan: Plan) -> Figures:
+    if workload.kernel in PROGRAMS:
+        return run_program(workload.kernel, who, plan.timeout)
     length_us = max(1, round(plan.seconds * 1e6))
     if workload.metric == "worst":
         phases = {"count_us": 0, "time_us": length_us * 5 // 2}
@@ -107,6 +84,8 @@ def imposed(condition: str) -> Iterator[None]:
 
 
 def entrants(workload: Workload, contenders: list[Contender]) -> list[tuple[Contender, str]]:
+    if workload.kernel in PROGRAMS:
+        return [(who, "") for who in contenders if who.adapter == "pthread"]
     if workload.kernel == "round-trip" and len(CPUS) < 2:
         return []
     return [(who, variant) for who in contenders for variant in who.variants(workload.kernel)]

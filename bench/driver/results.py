@@ -4,9 +4,10 @@ import csv
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field, fields
 from statistics import median
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 FORMAT = "1"
+DISTURBED_TRIP_NS = 5000  # No machine is this slow: something else had one of the CPUs.
 NOT_PEERS = ("stile", "native", "check", "profile", "machine")
 
 
@@ -14,9 +15,18 @@ class BenchError(Exception):
     """A failure that its message explains."""
 
 
+class Figures(NamedTuple):
+    """Nanoseconds, and 0 where not measured. `time` and `cpu` are for one operation."""
+
+    time: float
+    cpu: float
+    p99: float = 0
+    worst: float = 0
+
+
 @dataclass
 class Sample:
-    """One run. Figures are nanoseconds, and 0 where not measured."""
+    """One run: what it was, its Figures, and a cache line's round trip just before."""
 
     workload: str
     condition: str
@@ -109,6 +119,8 @@ class Row:
 
     def round_trips(self) -> str:
         trips = [sample.round_trip for sample in self.samples]
+        if max(trips) > DISTURBED_TRIP_NS:
+            return "busy"
         return f"{min(trips):.0f}-{max(trips):.0f}" if max(trips) else "-"
 
 

@@ -90,24 +90,23 @@ template <class Cond, unsigned CAPACITY> class Buffer
 /* Workers that are mostly idle. The figure is CPU time a job, its submission included. */
 template <class Cond> void cond_idle()
 {
-    static constexpr Item QUIT = 0, JOB = 1;
     alignas(CACHE_LINE) static Buffer<Cond, SLOTS> jobs;
     unsigned workers = setting("workers", 1), period_ns = setting("period_ns", 1);
     uint64_t job = work_steps(setting("job_ns"));
     uint64_t submitted = 0;
     uint64_t done = run_threads(workers + 1, [&](Worker &worker) {
         if (worker.index < workers) {
-            for (; jobs.pop() == JOB; worker.count())
-                work(job);
+            for (; Item steps = jobs.pop(); worker.count())
+                work(*static_cast<uint64_t *>(steps));
             return;
         }
         worker.repeat([&](auto watch) {
             sleep_ns(period_ns - now_ns() % period_ns);
-            watch([] { jobs.push(JOB); });
+            watch([&] { jobs.push(&job); });
             submitted++;
         });
         for (unsigned i = 0; i < workers; i++)
-            jobs.push(QUIT);
+            jobs.push(nullptr);
     });
     require(done == submitted, "a job was lost");
 }

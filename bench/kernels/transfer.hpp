@@ -4,39 +4,40 @@
 
 #include "harness/harness.hpp"
 
-using Item = uintptr_t;
+using Item = void *;
 
 /* The capacity of every queue but the small buffer. */
 constexpr unsigned SLOTS = 1024;
 
-/* An item is its producer's index below a serial number. Serial 0 says that no more follow. */
+/* An item's bits are its producer's index below a serial number. Serial 0 says that no more follow.
+ */
 constexpr unsigned MAX_PAIRS = 16;
 
 template <class Queue> uint64_t produce(Queue &queue, Worker &worker)
 {
-    Item item = worker.index;
+    uintptr_t bits = worker.index;
     uint64_t sum = 0;
     worker.repeat([&](auto watch) INLINE {
-        item += MAX_PAIRS;
-        sum += item;
-        watch([&]() INLINE { queue.push(item); });
+        bits += MAX_PAIRS;
+        sum += bits;
+        watch([&]() INLINE { queue.push(reinterpret_cast<Item>(bits)); });
     });
-    queue.push(worker.index);
+    queue.push(reinterpret_cast<Item>(bits % MAX_PAIRS));
     return sum;
 }
 
 template <class Queue> uint64_t consume(Queue &queue, Worker &worker)
 {
-    Item latest[MAX_PAIRS] = {};
+    uintptr_t latest[MAX_PAIRS] = {};
     uint64_t sum = 0;
     worker.repeat_while([&](auto watch) INLINE {
-        Item item;
-        watch([&]() INLINE { item = queue.pop(); });
-        if (item < MAX_PAIRS)
+        uintptr_t bits;
+        watch([&]() INLINE { bits = reinterpret_cast<uintptr_t>(queue.pop()); });
+        if (bits < MAX_PAIRS)
             return false;
-        require(item > latest[item % MAX_PAIRS], "a producer's items came out of order");
-        latest[item % MAX_PAIRS] = item;
-        sum += item;
+        require(bits > latest[bits % MAX_PAIRS], "a producer's items came out of order");
+        latest[bits % MAX_PAIRS] = bits;
+        sum += bits;
         worker.count();
         return true;
     });
@@ -78,7 +79,7 @@ template <class Queue> struct Polled : Queue {
 
     INLINE Item pop()
     {
-        Item item = 0;
+        Item item = nullptr;
         persist([&]() INLINE { return this->try_pop(item); });
         return item;
     }
