@@ -8,3 +8,4 @@ lib_libcore_la_SOURCES += lib/sync/barrier.c lib/sync/barrier.h \
 lib_libstile_la_SOURCES += lib/sync/native.c
 pkginclude_HEADERS += include/stile/barrier.h include/stile/cond.h include/stile/mutex.h \
 	include/stile/once.h include/stile/rwlock.h include/stile/sem.h
+lib_libstile_la_SOURCES += lib/sync/pi_mutex.c

@@ -1,2 +1,4 @@
 pkginclude_HEADERS += include/stile/thread.h include/stile/channel.h include/stile/pool.h \
 	include/stile/lock_all.h include/stile/banker.h
+lib_libstile_la_SOURCES += lib/task/banker.c lib/task/channel.c lib/task/lock_all.c \
+	lib/task/pool.c lib/task/thread.c

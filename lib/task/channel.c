@@ -1,0 +1,263 @@
+/*
+ * A ring in which each slot says whose turn it is (Vyukov's bounded queue), with a cursor for each
+ * side. A thread claims a slot by advancing its side's cursor, fills or empties it, and gives the
+ * turn to the other side. That last store ends its business with the channel, which the other side
+ * may then destroy.
+ *
+ * A cursor is also the futex on which the other side waits for it to move:
+ *
+ *     bit 0    CLOSED    in the senders' cursor, this is what closes the channel. In the receivers'
+ *                        it comes just before, and only keeps senders from going to sleep.
+ *     bit 1    AWAITED   whoever moves this cursor clears the bit and wakes one sleeper. That
+ * thread then answers for the rest (see relay), so one wake-up is in flight at most. above    the
+ * slot's index, and above that the number of laps.
+ *
+ * Cursors are SEQ_CST, so that "full" and "empty", which compare the two, were true at one instant.
+ */
+#include <errno.h>
+#include <stdlib.h>
+#include <stile/channel.h>
+
+#include "sys/atomic.h"
+#include "sys/errors.h"
+#include "sys/futex.h"
+#include "sys/observe.h"
+#include "wait/policy.h"
+
+#define CLOSED  UINT64_C(1)
+#define AWAITED UINT64_C(2)
+#define STEP    UINT64_C(4)
+
+enum side {
+    SENDER,
+    RECEIVER,
+};
+
+/* `turn` is a cursor's lap, plus the side that may claim the slot in that lap. */
+struct slot {
+    uint64_t turn;
+    void *item;
+};
+
+/* Padded rather than aligned, so that calloc can supply a large ring without touching it. */
+struct end {
+    char gap[CACHE_LINE];
+    uint64_t cursor;
+    uint32_t sleepers; /* threads of the other side */
+};
+
+struct stile_channel {
+    uint64_t last; /* the last slot's index, times STEP */
+    uint64_t lap;  /* the least power of two that is above `last` and the flags */
+    struct end ends[2];
+    char gap[CACHE_LINE];
+    _Alignas(sizeof(struct slot)) struct slot slots[];
+};
+
+static uint64_t position(uint64_t cursor)
+{
+    return cursor & ~(CLOSED | AWAITED);
+}
+
+static uint64_t lap_of(const stile_channel_t *channel, uint64_t cursor)
+{
+    return cursor & -channel->lap;
+}
+
+static uint64_t offset_of(const stile_channel_t *channel, uint64_t cursor)
+{
+    return position(cursor) & (channel->lap - 1);
+}
+
+static uint64_t next_position(const stile_channel_t *channel, uint64_t cursor)
+{
+    return offset_of(channel, cursor) == channel->last ? lap_of(channel, cursor) + channel->lap
+                                                       : position(cursor) + STEP;
+}
+
+/* How far `side` may advance, given the other side's cursor. */
+static uint64_t limit(const stile_channel_t *channel, enum side side, uint64_t other)
+{
+    return position(other) + (side == SENDER ? channel->lap : 0);
+}
+
+/* Moves one item. EAGAIN if the slot at `*cursor` is not ready, which need not mean full or empty.
+ */
+static inline __attribute__((always_inline)) int attempt(stile_channel_t *channel, enum side side,
+                                                         void **item, uint64_t *cursor)
+{
+    uint64_t *own = &channel->ends[side].cursor;
+    struct slot *slot;
+    uint64_t seen;
+    for (;;) {
+        seen = *cursor = load(own, SEQ_CST);
+        if (side == SENDER && unlikely(seen & CLOSED))
+            return EPIPE;
+        slot = &channel->slots[offset_of(channel, seen) / STEP];
+        /* Pairs with the store below, by the other side. */
+        int64_t ahead = (int64_t)(load(&slot->turn, ACQUIRE) - (lap_of(channel, seen) + side));
+        if (unlikely(ahead < 0))
+            return EAGAIN;
+        if (likely(ahead == 0 &&
+                   cas_from(own, seen, next_position(channel, seen) | (seen & CLOSED), SEQ_CST)))
+            break;
+    }
+
+    observe_acquire(slot);
+    if (side == SENDER)
+        slot->item = *item;
+    else
+        *item = slot->item;
+    observe_release(slot);
+    store(&slot->turn, lap_of(channel, seen) + (side == SENDER ? RECEIVER : channel->lap), RELEASE);
+    if (unlikely(seen & AWAITED))
+        stile__futex_wake(low_half(own), 1, ANY_CLASS);
+    return 0;
+}
+
+/*
+ * A thread back from sleep may have had the only wake-up, and is about to attempt one slot. If
+ * there are more than that it wakes another sleeper; if not, it has the next move do so.
+ */
+static void relay(stile_channel_t *channel, enum side side)
+{
+    uint64_t *awaited = &channel->ends[!side].cursor;
+    uint64_t other = load(awaited, SEQ_CST);
+    do {
+        uint64_t after_mine = next_position(channel, load(&channel->ends[side].cursor, SEQ_CST));
+        if ((int64_t)(limit(channel, side, other) - after_mine) > 0) {
+            stile__futex_wake(low_half(awaited), 1, ANY_CLASS);
+            return;
+        }
+    } while (!cas(awaited, &other, other | AWAITED, SEQ_CST, SEQ_CST));
+}
+
+/* Sleeps while the other side's cursor is `other`. Returns 0, or why the wait is over. */
+static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
+                    struct deadline deadline)
+{
+    struct end *end = &channel->ends[!side];
+    int error = 0;
+    /* Counted before the bit is set, so that a thread woken on account of the bit counts us. */
+    fetch_add(&end->sleepers, 1, SEQ_CST);
+    if (cas_from(&end->cursor, other, other | AWAITED, SEQ_CST))
+        error = deadline_error(stile__futex_wait(low_half(&end->cursor),
+                                                 (uint32_t)(other | AWAITED), ANY_CLASS, deadline));
+    if (fetch_sub(&end->sleepers, 1, SEQ_CST) > 1 && !error)
+        relay(channel, side);
+    return error;
+}
+
+/* The deadline of the try_ calls, which give up without a look at the clock. */
+static const struct timespec at_once;
+
+static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, void **item,
+                                      const struct timespec *at)
+{
+    struct deadline deadline = monotonic_deadline(at);
+    struct wait wait = wait_begin(WAIT_FOR_EVENT, &channel->ends[side], deadline);
+    uint64_t cursor;
+    int error;
+    while ((error = attempt(channel, side, item, &cursor)) == EAGAIN) {
+        uint64_t other = load(&channel->ends[!side].cursor, SEQ_CST);
+        bool blocked = limit(channel, side, other) == position(cursor);
+        if (!blocked || (side == SENDER && (other & CLOSED))) {
+            /* Another thread is between two stores, and will wake nobody after the second. */
+            stile__wait_poll(&wait);
+            continue;
+        }
+        if (other & CLOSED)
+            error = EPIPE;
+        else if (at == &at_once)
+            error = ETIMEDOUT;
+        else
+            error = stile__wait_spin(&wait) ? 0 : sleep_on(channel, side, other, deadline);
+        if (error)
+            break;
+    }
+    stile__wait_end(&wait);
+    if (error == EPIPE)
+        observe_acquire(channel);
+    return error;
+}
+
+static inline __attribute__((always_inline)) int transfer(stile_channel_t *channel, enum side side,
+                                                          void **item, const struct timespec *at)
+{
+    uint64_t cursor;
+    return likely(attempt(channel, side, item, &cursor) == 0)
+               ? 0
+               : wait_and_transfer(channel, side, item, at);
+}
+
+int stile_channel_send_until(stile_channel_t *channel, void *item, const struct timespec *deadline)
+{
+    return transfer(channel, SENDER, &item, deadline);
+}
+
+int stile_channel_send(stile_channel_t *channel, void *item)
+{
+    return transfer(channel, SENDER, &item, NULL);
+}
+
+bool stile_channel_try_send(stile_channel_t *channel, void *item)
+{
+    return transfer(channel, SENDER, &item, &at_once) == 0;
+}
+
+int stile_channel_receive_until(stile_channel_t *channel, void **item,
+                                const struct timespec *deadline)
+{
+    return transfer(channel, RECEIVER, item, deadline);
+}
+
+int stile_channel_receive(stile_channel_t *channel, void **item)
+{
+    return transfer(channel, RECEIVER, item, NULL);
+}
+
+bool stile_channel_try_receive(stile_channel_t *channel, void **item)
+{
+    return transfer(channel, RECEIVER, item, &at_once) == 0;
+}
+
+void stile_channel_close(stile_channel_t *channel)
+{
+    uint64_t *senders = &channel->ends[SENDER].cursor;
+    uint64_t *receivers = &channel->ends[RECEIVER].cursor;
+    observe_release(channel);
+    fetch_or(receivers, CLOSED, SEQ_CST);
+    /* The last access: a thread that sees this may destroy the channel. */
+    fetch_or(senders, CLOSED, SEQ_CST);
+    stile__futex_wake(low_half(senders), EVERYONE, ANY_CLASS);
+    stile__futex_wake(low_half(receivers), EVERYONE, ANY_CLASS);
+}
+
+bool stile_channel_is_closed(const stile_channel_t *channel)
+{
+    bool closed = load(&channel->ends[SENDER].cursor, SEQ_CST) & CLOSED;
+    if (closed)
+        observe_acquire((void *)channel);
+    return closed;
+}
+
+int stile_channel_create(stile_channel_t **out, size_t capacity)
+{
+    KEEP_ERRNO;
+    if (!out || capacity == 0 || capacity > STILE_CHANNEL_MAX)
+        return EINVAL;
+    stile_channel_t *channel = calloc(1, sizeof *channel + capacity * sizeof(struct slot));
+    if (!channel)
+        return ENOMEM;
+    channel->last = (capacity - 1) * STEP;
+    channel->lap = STEP;
+    while (channel->lap <= channel->last)
+        channel->lap *= 2;
+    *out = channel;
+    return 0;
+}
+
+void stile_channel_destroy(stile_channel_t *channel)
+{
+    free(channel);
+}
