@@ -69,10 +69,13 @@ bench_with_moodycamel_LDADD = bench/libharness.la
 endif
 
 check_PROGRAMS += $(BENCH_ADAPTERS)
-EXTRA_DIST += bench/run.in bench/queue_round_trip.py bench/adapters/.clang-format \
+TESTS += bench/smoke.sh
+EXTRA_DIST += bench/README.md bench/smoke.sh bench/run.in \
+	bench/queue_round_trip.py bench/adapters/.clang-format \
 	bench/driver/__main__.py bench/driver/catalog.py bench/driver/contenders.py \
 	bench/driver/measure.py bench/driver/process.py bench/driver/programs.py \
-	bench/driver/results.py bench/driver/table.py bench/driver/targets.py
+	bench/driver/results.py bench/driver/table.py bench/driver/targets.py \
+	bench/driver/chart.py bench/driver/markdown.py bench/driver/report.py
 
 .PHONY: bench bench-build bench-programs
 bench-build: $(BENCH_ADAPTERS) $(lib_LTLIBRARIES) tools/stile bench/run

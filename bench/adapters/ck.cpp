@@ -10,7 +10,7 @@
 #define false 0
 #include <ck_ring.h>
 #undef false
-#define ck_pr_fas_ptr(place, node) static_cast<ck_spinlock_mcs *>(ck_pr_fas_ptr(place, node))
+#define ck_pr_fas_ptr(place, node) (static_cast<ck_spinlock_mcs *>(ck_pr_fas_ptr(place, node)))
 #include <spinlock/mcs.h>
 
 namespace

@@ -1,6 +1,7 @@
 /* Stile's native API, through its public headers and shared library. */
 #include "kernels/counting.hpp"
 #include "kernels/monitor.hpp"
+#include "kernels/reading.hpp"
 #include "kernels/sharing.hpp"
 
 #include <stile.h>
@@ -46,6 +47,26 @@ struct Barrier {
     void wait() { stile_barrier_wait(&raw); }
 };
 
+struct Spsc {
+    stile_spsc_t *raw;
+    Spsc() { require(stile_spsc_create(&raw, SLOTS) == 0, "cannot create the queue"); }
+    bool try_push(Item item) const { return stile_spsc_try_push(raw, item); }
+    bool try_pop(Item &item) const { return stile_spsc_try_pop(raw, &item); }
+};
+
+struct Mpmc {
+    stile_mpmc_t *raw;
+    Mpmc() { require(stile_mpmc_create(&raw, SLOTS) == 0, "cannot create the queue"); }
+    bool try_push(Item item) const { return stile_mpmc_try_push(raw, item); }
+    bool try_pop(Item &item) const { return stile_mpmc_try_pop(raw, &item); }
+};
+
+struct Rcu {
+    static void read_lock() { stile_rcu_read_lock(); }
+    static void read_unlock() { stile_rcu_read_unlock(); }
+    static uint64_t *dereference(uint64_t *&place) { return stile_rcu_dereference(&place); }
+};
+
 } // namespace
 
 int main(int argc, char **argv)
@@ -57,5 +78,8 @@ int main(int argc, char **argv)
                             MONITOR_KERNELS(Cond, ""),
                             COUNTING_KERNELS(Sem, Barrier, ""),
                             {"cond-unheard", cond_unheard<Cond>},
+                            {"spsc", transfer<Polled<Spsc>>},
+                            {"mpmc", transfer<Polled<Mpmc>>},
+                            {"rcu-read", rcu_reading<Rcu>},
                         });
 }

@@ -16,7 +16,7 @@ thread_local tbb::queuing_mutex::scoped_lock node;
 struct Mcs {
     tbb::queuing_mutex raw;
     void lock() { node.acquire(raw); }
-    void unlock() { node.release(); }
+    static void unlock() { node.release(); }
 };
 
 struct Queue {

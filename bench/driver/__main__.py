@@ -3,12 +3,11 @@
 import argparse
 import signal
 import sys
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TextIO
 
 import table
-from catalog import CONDITIONS, SUITES, Workload
+from catalog import CONDITIONS, SUITES, Workload, choose_workloads
 from contenders import CONTENDERS, MACHINE, Contender
 from measure import Plan, entrants, measure
 from programs import PROGRAMS
@@ -32,16 +31,17 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     names = ", ".join(who.name for who in CONTENDERS)
     # fmt: off
-    add("workloads", nargs="*", default=["floor", "locks", "toolkit"], metavar="WORKLOAD",
-        help=f"a name, a pattern such as 'mutex-*', or a suite: {', '.join(SUITES)}")
+    add("workloads", nargs="*", metavar="WORKLOAD",
+        help=f"a name, a pattern such as 'mutex-*', or a suite: {', '.join(SUITES)}"
+             " (default: all but programs)")
     add("-l", "--list", action="store_true", help="list the workloads")
-    add("-c", "--contenders", metavar="A,B", help=f"of {names} (default: all but check and profile)")
+    add("-c", "--contenders", metavar="A,B", help=f"of {names} (default: all but check, profile)")
     add("-k", "--conditions", metavar="A,B", default="idle",
         help=f"of {', '.join(CONDITIONS)}, or all (default: idle)")
     add("-r", "--rounds", type=count, default=5, metavar="N", help="runs of each (default: 5)")
     add("-t", "--time", type=positive, default=0.1, metavar="SECONDS",
         help="length of a run (default: 0.1); worst-wait runs take 2.5 times as long")
-    add("-n", "--no-waits", action="store_true", help="save time: no p99 and worst beside throughput")
+    add("-n", "--no-waits", action="store_true", help="save time: skip p99 and worst wait")
     add("-d", "--detail", action="store_true", help="spread, CPU time and waits of every contender")
     add("-p", "--preload", action="append", default=[], metavar="LIBRARY",
         help="add another build of the preload as a contender; may be repeated")
@@ -58,17 +58,6 @@ def choose(kind: str, wanted: str, known: list[str]) -> list[str]:
         if name not in known:
             raise BenchError(f"no {kind} '{name}': choose from {', '.join(known)}")
     return names
-
-
-def choose_workloads(patterns: list[str]) -> list[tuple[str, Workload]]:
-    def matches(suite: str, workload: Workload, pattern: str) -> bool:
-        return pattern == suite or fnmatchcase(workload.name, pattern)
-
-    known = [(suite, workload) for suite, workloads in SUITES.items() for workload in workloads]
-    for pattern in patterns:
-        if not any(matches(*entry, pattern) for entry in known):
-            raise BenchError(f"no workload matches '{pattern}': see --list")
-    return [entry for entry in known if any(matches(*entry, pattern) for pattern in patterns)]
 
 
 def choose_contenders(wanted: str | None, preloads: list[str]) -> list[Contender]:
@@ -131,20 +120,21 @@ def run_jobs(
         print(table.summary(row, columns, verdicts), *lines, sep="\n", flush=True)
         if csv:
             write_csv(csv, row.samples)
-    print(f"\nTargets: {met} met, {missed} missed." + (f" Failed runs: {failed}." if failed else ""))
+    print(f"\nTargets: {met} met, {missed} missed. Failed runs: {failed}.")
     return 1 if failed else 0
 
 
 def main() -> int:
     arguments = parse_arguments()
-    workloads = choose_workloads(arguments.workloads)
+    usual = ["*"] if arguments.list else ["floor", "locks", "toolkit"]
+    workloads = choose_workloads(arguments.workloads or usual)
     if arguments.list:
         for suite, workload in workloads:
             print(f"{suite:10}{workload.name:18}{workload.title}")
         return 0
 
     contenders = choose_contenders(arguments.contenders, arguments.preload)
-    conditions = choose("condition", arguments.conditions, list(CONDITIONS))
+    conditions = choose("condition", arguments.conditions, CONDITIONS)
     jobs = [
         (suite, workload, condition)
         for suite, workload in workloads

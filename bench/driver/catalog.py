@@ -1,15 +1,12 @@
 """Every workload: its kernel and settings, or its program, and its targets."""
 
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
-from results import Row, Rows
+from results import BenchError, Row, Rows
 from targets import Adds, Faster, Flat, TailUnder, Target, Verdict
 
-CONDITIONS = {
-    "idle": "On an idle machine",
-    "one-cpu": "Confined to one CPU",
-    "crowded": "Beside as many CPU-bound processes as CPUs",
-}
+CONDITIONS = ["idle", "one-cpu", "crowded"]
 NEVER_SLOWER = Faster(0.9, "glibc")
 US = 1000
 MS = 1000 * US
@@ -140,3 +137,14 @@ WHOLE_PROGRAMS = [
 # fmt: on
 
 SUITES = {"floor": FLOOR, "locks": LOCKS, "toolkit": TOOLKIT, "programs": WHOLE_PROGRAMS}
+
+
+def choose_workloads(patterns: list[str]) -> list[tuple[str, Workload]]:
+    def matches(suite: str, workload: Workload, pattern: str) -> bool:
+        return pattern == suite or fnmatchcase(workload.name, pattern)
+
+    known = [(suite, workload) for suite, workloads in SUITES.items() for workload in workloads]
+    for pattern in patterns:
+        if not any(matches(*entry, pattern) for entry in known):
+            raise BenchError(f"no workload matches '{pattern}': see `bench/run --list`")
+    return [entry for entry in known if any(matches(*entry, pattern) for pattern in patterns)]

@@ -38,7 +38,7 @@ class Contender:
 
     def for_programs(self) -> "Contender":
         """Whole programs get the preload as users give it to them."""
-        return Contender(self.name, self.adapter, subcommand="run") if self.name == "stile" else self
+        return Contender("stile", "pthread", subcommand="run") if self.name == "stile" else self
 
     def missing(self) -> Path | None:
         """A file that it needs and that is not there."""

@@ -46,7 +46,8 @@ COLUMNS = ["format"] + [f.name + ("_ns" if f.type is float else "") for f in fie
 def write_csv(file: TextIO, samples: Iterable[Sample]) -> None:
     writer = csv.writer(file, lineterminator="\n")
     for sample in samples:
-        writer.writerow([FORMAT, *(round(v, 3) if type(v) is float else v for v in astuple(sample))])
+        values = [round(v, 3) if isinstance(v, float) else v for v in astuple(sample)]
+        writer.writerow([FORMAT, *values])
     file.flush()
 
 
@@ -60,8 +61,8 @@ def read_csv(path: str) -> list[Sample]:
         if not line or line == COLUMNS:
             continue
         try:
-            version, workload, condition, contender, variant, turn, *figures = line
-            sample = Sample(workload, condition, contender, variant, int(turn), *map(float, figures))
+            version, workload, condition, who, variant, turn, *figures = line
+            sample = Sample(workload, condition, who, variant, int(turn), *map(float, figures))
         except (TypeError, ValueError):
             raise BenchError(f"{path}:{number}: not a sample") from None
         if version != FORMAT:
@@ -96,7 +97,8 @@ class Row:
 
     def median(self, contender: str, metric: str = "") -> float:
         """0 if the contender did not run."""
-        return float(median([getattr(r, metric or self.metric) for r in self.runs(contender)] or [0]))
+        values = [getattr(run, metric or self.metric) for run in self.runs(contender)]
+        return float(median(values)) if values else 0
 
     def spread(self, contender: str) -> float:
         """Half the range, as a share of the median."""

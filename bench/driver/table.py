@@ -4,9 +4,9 @@ from results import Row, duration, times
 from targets import Verdict
 
 LEGEND = """\
-Medians, of the time an operation unless marked (cpu) or (worst wait). Ratios above 1 favour Stile.
+Medians, of the time an operation unless marked (cpu) or (worst). Ratios above 1 favour Stile.
 The columns from ± (half the range) on are the first contender's; trip is a cache line's, in ns."""
-LABEL = 24
+LABEL = 30
 
 
 def label(row: Row) -> str:
@@ -32,7 +32,8 @@ def particulars(row: Row, name: str) -> str:
 
 
 def medians(row: Row, contenders: list[str], shown: list[str]) -> str:
-    return "".join((duration(row.median(c)) if c in shown else "").rjust(width(c)) for c in contenders)
+    cells = ((duration(row.median(c)) if c in shown else "").rjust(width(c)) for c in contenders)
+    return "".join(cells)
 
 
 def summary(row: Row, contenders: list[str], verdicts: list[Verdict]) -> str:
@@ -40,9 +41,7 @@ def summary(row: Row, contenders: list[str], verdicts: list[Verdict]) -> str:
         f"met {v.wanted}" if v.met else f"MISSED {v.wanted} ({v.got})" for v in verdicts
     )
     figures = medians(row, contenders, contenders) + particulars(row, row.subject())
-    name = label(row)
-    figures = figures[min(len(figures) - len(figures.lstrip()), max(0, len(name) - LABEL)) :]
-    return f"{name:{LABEL}}{figures}{row.round_trips():>9}  {outcomes}".rstrip()
+    return f"{label(row):{LABEL}}{figures} {row.round_trips():>8}  {outcomes}".rstrip()
 
 
 def details(row: Row, contenders: list[str]) -> list[str]:

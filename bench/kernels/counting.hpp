@@ -19,6 +19,11 @@ template <class Sem> struct SemLock : Sem {
     }
 };
 
+template <class Sem> void sem_as_lock()
+{
+    lock_empty<SemLock<Sem>>();
+}
+
 template <class Sem> void sem_turns()
 {
     static struct alignas(CACHE_LINE) {
@@ -121,7 +126,7 @@ template <class Cond> class MonitorBarrier
 /* clang-format off */
 #define COUNTING_KERNELS(Sem, Barrier, variant)     \
     {"sem-turns" variant, sem_turns<Sem>},          \
-    {"sem-lock" variant, lock_empty<SemLock<Sem>>}, \
+    {"sem-lock" variant, sem_as_lock<Sem>},         \
     {"barrier" variant, barrier_rounds<Barrier>}
 /* clang-format on */
 

@@ -6,15 +6,16 @@
 
 template <class Rcu> void rcu_reading()
 {
-    static uint64_t one = 1;
-    static uint64_t *published;
+    static struct alignas(CACHE_LINE) {
+        uint64_t one = 1;
+        uint64_t *published = &one;
+    } shared;
     static std::atomic<uint64_t> total;
-    published = &one;
     uint64_t operations = run_threads(setting("threads", 1), [](Worker &worker) {
         uint64_t sum = 0;
         worker.repeat([&](auto watch) INLINE {
             watch([]() INLINE { Rcu::read_lock(); });
-            sum += *Rcu::dereference(published);
+            sum += *Rcu::dereference(shared.published);
             Rcu::read_unlock();
             worker.count();
         });
