@@ -9,6 +9,7 @@
 struct posix_waiter {
     cond_waiter_t core;
     pthread_mutex_t *mutex;
+    const struct mutex_steps *steps;
     bool counted; /* among the mutex's users */
 };
 
@@ -45,12 +46,14 @@ static int release_mutex(struct posix_waiter *self)
     self->counted = load(&mutex->owner, RELAXED) == thread_id();
     if (self->counted)
         mutex->users++;
-    return stile__posix_mutex_unlock(self->mutex);
+    return self->steps ? self->steps->unlock(self->mutex, self->steps->arg)
+                       : stile__posix_mutex_unlock(self->mutex);
 }
 
 static int retake_mutex(struct posix_waiter *self)
 {
-    int error = stile__posix_mutex_lock(self->mutex);
+    int error = self->steps ? self->steps->lock(self->mutex, self->steps->arg)
+                            : stile__posix_mutex_lock(self->mutex);
     if (self->counted && (error == 0 || error == EOWNERDEAD))
         as_mutex(self->mutex)->users--;
     return error;
@@ -63,13 +66,15 @@ static void cancelled(void *waiter)
     retake_mutex(self);
 }
 
-static int wait_until(struct posix_cond *cond, pthread_mutex_t *mutex, struct deadline deadline)
+int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
+                                struct deadline deadline, const struct mutex_steps *steps)
 {
     /* A thread whose waits all end while it spins would otherwise never notice a cancellation. */
     pthread_testcancel();
 
     struct posix_waiter self;
     self.mutex = mutex;
+    self.steps = steps;
     stile__cond_enqueue(&cond->core, &self.core, true);
     int error = release_mutex(&self);
     if (error) {
@@ -90,7 +95,7 @@ int stile__posix_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
 {
     if (cond_is_forwarded(as_cond(cond)))
         return NEXT(pthread_cond_wait)(cond, mutex);
-    return wait_until(as_cond(cond), mutex, NO_DEADLINE);
+    return stile__posix_cond_wait_with(as_cond(cond), mutex, NO_DEADLINE, NULL);
 }
 
 int stile__posix_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
@@ -108,5 +113,5 @@ int stile__posix_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, cl
         return NEXT(pthread_cond_clockwait)(cond, mutex, clock, at);
     if (!timespec_is_valid(at) || !clock_is_supported(clock))
         return EINVAL;
-    return wait_until(as_cond(cond), mutex, (struct deadline){at, clock});
+    return stile__posix_cond_wait_with(as_cond(cond), mutex, (struct deadline){at, clock}, NULL);
 }

@@ -26,6 +26,17 @@ int stile__posix_cond_timedwait(pthread_cond_t *cond, pthread_mutex_t *mutex,
 int stile__posix_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, clockid_t clock,
                                 const struct timespec *at);
 
+/* How a wait gives up its mutex and takes it again, for a caller that wants to see those steps. */
+struct mutex_steps {
+    int (*unlock)(pthread_mutex_t *mutex, void *arg);
+    int (*lock)(pthread_mutex_t *mutex, void *arg);
+    void *arg;
+};
+
+/* `cond` is not forwarded, and the deadline is well formed. `steps` may be NULL. */
+int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
+                                struct deadline deadline, const struct mutex_steps *steps);
+
 static inline int stile__posix_cond_signal(pthread_cond_t *cond)
 {
     if (unlikely(cond_is_forwarded(as_cond(cond))))
