@@ -27,6 +27,7 @@ PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [
     have_check=no
     AC_MSG_WARN([Check is missing: the test suites are switched off])])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
+AM_CONDITIONAL([HAVE_STATIC_LIBRARY], [test "$enable_static" = yes])
 
 # What only the examples need.
 
