@@ -1,0 +1,54 @@
+# `behaviour` holds what glibc and Stile both do, and `promises` what only Stile does. None of these
+# programs links Stile: the scripts run them with and without the preload.
+check_LTLIBRARIES += tests/posix/libtour.la tests/posix/libharness.la tests/posix/plugin.la
+check_PROGRAMS += tests/posix/behaviour tests/posix/promises tests/posix/early tests/posix/peer \
+	tests/posix/tourist tests/posix/unwinding
+
+tests_posix_libtour_la_SOURCES = tests/posix/expect.h \
+	tests/posix/kinds.c tests/posix/kinds.h \
+	tests/posix/tour.c tests/posix/tour.h
+tests_posix_libtour_la_CPPFLAGS = $(TEST_CPPFLAGS)
+
+tests_posix_libharness_la_SOURCES = tests/posix/favour.c tests/posix/favour.h \
+	tests/posix/harness.c tests/posix/harness.h \
+	tests/posix/sandbox.c tests/posix/sandbox.h
+tests_posix_libharness_la_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_libharness_la_LIBADD = tests/posix/libtour.la tests/libsupport.la
+
+# Without -rpath, libtool would make an archive.
+tests_posix_plugin_la_SOURCES = tests/posix/plugin.c tests/posix/calls.h
+tests_posix_plugin_la_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_plugin_la_LDFLAGS = -module -shared -avoid-version -rpath '$(abs_builddir)'
+
+tests_posix_behaviour_SOURCES = tests/posix/barrier.c tests/posix/blocking.c tests/posix/c11.c \
+	tests/posix/cond.c tests/posix/fork.c tests/posix/lifetime.c tests/posix/mixing.c \
+	tests/posix/mutex.c tests/posix/old-cond.c tests/posix/once.c tests/posix/rwlock.c \
+	tests/posix/sem.c tests/posix/shared.c tests/posix/spin.c tests/posix/stalls.c \
+	tests/posix/surroundings.c
+tests_posix_behaviour_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_behaviour_LDADD = tests/posix/libharness.la
+
+tests_posix_promises_SOURCES = tests/posix/fairness.c tests/posix/own-code.c tests/posix/spinning.c
+tests_posix_promises_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_promises_LDADD = tests/posix/libharness.la
+
+tests_posix_early_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_early_LDADD = tests/posix/libtour.la
+tests_posix_peer_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_peer_LDADD = tests/posix/libtour.la
+tests_posix_tourist_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_tourist_LDADD = tests/posix/libtour.la
+tests_posix_unwinding_SOURCES = tests/posix/unwinding.cc
+tests_posix_unwinding_CPPFLAGS = $(TEST_CPPFLAGS)
+
+POSIX_TESTS = tests/posix/on-glibc.sh \
+	tests/posix/on-stile.sh \
+	tests/posix/early.sh \
+	tests/posix/linking.sh \
+	tests/posix/promises.sh \
+	tests/posix/settings.sh \
+	tests/posix/symbols.sh \
+	tests/posix/thread-sanitizer.sh \
+	tests/posix/unwinding.sh
+TESTS += $(POSIX_TESTS)
+EXTRA_DIST += $(POSIX_TESTS) tests/posix/common.bash

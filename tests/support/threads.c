@@ -6,7 +6,6 @@
 #include <limits.h>
 #include <linux/futex.h>
 #include <sched.h>
-#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/syscall.h>
@@ -48,8 +47,9 @@ void *worker_join(struct worker *worker)
     return result;
 }
 
-static bool is_asleep(pid_t tid)
+bool worker_is_asleep(const struct worker *worker)
 {
+    pid_t tid = worker->tid;
     char text[256];
     (void)snprintf(text, sizeof text, "/proc/self/task/%d/stat", tid);
     int fd = open(text, O_RDONLY | O_CLOEXEC);
@@ -64,7 +64,7 @@ static bool is_asleep(pid_t tid)
 
 void worker_await_sleep(const struct worker *worker)
 {
-    while (!is_asleep(worker->tid))
+    while (!worker_is_asleep(worker))
         sched_yield();
 }
 

@@ -6,6 +6,7 @@
 #define STILE_TESTS_THREADS_H
 
 #include <pthread.h>
+#include <stdbool.h>
 #include <sys/types.h>
 #include <time.h>
 
@@ -29,7 +30,8 @@ struct worker {
 void worker_start(struct worker *worker, void *(*body)(void *), void *arg);
 void *worker_join(struct worker *worker);
 
-/* Returns once the kernel shows the thread asleep. */
+/* Whether the kernel shows the thread asleep, and a wait until it does. It must not have ended. */
+bool worker_is_asleep(const struct worker *worker);
 void worker_await_sleep(const struct worker *worker);
 
 /* The time on `clock`, `ms` from now. */

@@ -1,0 +1,41 @@
+/* A holder that releases and retakes at once, against a waiter that keeps losing to it. */
+#ifndef STILE_TESTS_POSIX_FAVOUR_H
+#define STILE_TESTS_POSIX_FAVOUR_H
+
+#include "posix/harness.h"
+#include "posix/kinds.h"
+
+enum contest_kind {
+    FOR_MUTEX, /* and the three kinds after NORMAL */
+    FOR_SEM = OWN_KINDS,
+    FOR_WRITING,
+    FOR_READING, /* the holder still writes */
+    CONTEST_KINDS
+};
+
+struct contest {
+    int kind;
+    pthread_mutex_t mutex;
+    pthread_rwlock_t rwlock;
+    sem_t sem;
+    struct worker loser;
+    bool served; /* guarded by the lock */
+    struct latch over;
+};
+
+/* Returns holding the lock, with the loser asleep on it. */
+void contest_begin(struct contest *contest, int kind);
+
+/* Releases and retakes up to `rounds` times, holding for `hold_us`. Says if the loser got in. */
+bool contest_relock(struct contest *contest, int rounds, long hold_us);
+
+void contest_take(struct contest *contest);
+void contest_release(struct contest *contest);
+
+/* A thread's body: takes and releases as the holder does. */
+void *contest_visit(void *contest);
+
+/* With the lock released, waits for the loser to have had its turn. */
+void contest_end(struct contest *contest);
+
+#endif

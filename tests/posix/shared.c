@@ -1,0 +1,87 @@
+/* Process-shared objects, used at once by this process and by one that has only glibc. */
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+#include "posix/harness.h"
+#include "posix/tour.h"
+
+/* The shell splits `arguments`, and the emulator's command if there is one. */
+static pid_t start_peer(int input, const char *arguments)
+{
+    pid_t child = fork();
+    if (child == 0) {
+        EXPECT(dup2(input, STDIN_FILENO), STDIN_FILENO);
+        OK(unsetenv("LD_PRELOAD"));
+        execl("/bin/sh", "sh", "-c", "exec $STILE_EMULATOR \"$0\" $1", built_beside("peer"),
+              arguments, NULL);
+        _exit(127);
+    }
+    return child;
+}
+
+TEST_EACH(shared_objects_work_with_a_process_without_stile_whoever_made_them, 2)
+{
+    int file = memfd_create("tour", 0);
+    OK(ftruncate(file, sizeof(struct tour)));
+    struct tour *tour = mmap(NULL, sizeof *tour, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    TRUE(tour != MAP_FAILED);
+    if (variant)
+        OK(wait_status(start_peer(file, "init")));
+    else
+        tour_init(tour, true);
+
+    pid_t peer = start_peer(file, "tour");
+    run_threads(TOURISTS - 2, tour_together, tour);
+    OK(wait_status(peer));
+
+    if (variant)
+        tour_destroy(tour);
+    else
+        OK(wait_status(start_peer(file, "destroy")));
+}
+
+static sem_t *create_named(char *name, size_t size, const char *role)
+{
+    TRUE(snprintf(name, size, "/stile-test-%d-%s", getpid(), role) > 0);
+    sem_t *sem = sem_open(name, O_CREAT | O_EXCL, 0600, 0);
+    TRUE(sem != SEM_FAILED);
+    return sem;
+}
+
+TEST(named_semaphores_work_with_a_process_without_stile)
+{
+    enum {
+        ECHOES = 500
+    };
+    char call_name[40], reply_name[40], arguments[100];
+    sem_t *call = create_named(call_name, sizeof call_name, "call");
+    sem_t *reply = create_named(reply_name, sizeof reply_name, "reply");
+    TRUE(snprintf(arguments, sizeof arguments, "%s %s %d", call_name, reply_name, ECHOES) > 0);
+    pid_t peer = start_peer(STDIN_FILENO, arguments);
+    for (int i = 0; i < ECHOES; i++) {
+        EXPECT(ERRNO_OF(sem_trywait(reply)), EAGAIN);
+        OK(sem_post(call));
+        OK(i % 2 ? sem_wait(reply) : sem_timedwait(reply, &NEVER));
+        if (i == 0)
+            OK(sem_unlink(call_name) | sem_unlink(reply_name));
+    }
+    OK(wait_status(peer));
+    OK(sem_close(call) | sem_close(reply));
+}
+
+TEST(a_robust_mutex_reports_a_process_that_died_holding_it)
+{
+    pthread_mutex_t *mutex = map_shared(sizeof(pthread_mutex_t));
+    void *head;
+    size_t size;
+    if (syscall(SYS_get_robust_list, 0, &head, &size) != 0)
+        skip("no robust lists here, as under an emulator");
+    init_mutex(mutex, ROBUST | ALSO_SHARED);
+    IN_CHILD(fork)
+    {
+        OK(pthread_mutex_lock(mutex));
+    }
+    EXPECT(pthread_mutex_lock(mutex), EOWNERDEAD);
+}
