@@ -47,6 +47,38 @@ struct Barrier {
     void wait() { stile_barrier_wait(&raw); }
 };
 
+struct Spin {
+    stile_spin_t raw = STILE_SPIN_INIT;
+    void lock() { stile_spin_lock(&raw); }
+    void unlock() { stile_spin_unlock(&raw); }
+};
+
+struct Ticket {
+    stile_ticket_t raw = STILE_TICKET_INIT;
+    void lock() { stile_ticket_lock(&raw); }
+    void unlock() { stile_ticket_unlock(&raw); }
+};
+
+thread_local stile_mcs_node_t node;
+
+struct Mcs {
+    stile_mcs_t raw = STILE_MCS_INIT;
+    void lock() { stile_mcs_lock(&raw, &node); }
+    void unlock() { stile_mcs_unlock(&raw, &node); }
+};
+
+struct Channel {
+    stile_channel_t *raw;
+    Channel() { require(stile_channel_create(&raw, SLOTS) == 0, "cannot create the channel"); }
+    void push(Item item) const { stile_channel_send(raw, item); }
+    Item pop() const
+    {
+        Item item = nullptr;
+        stile_channel_receive(raw, &item);
+        return item;
+    }
+};
+
 struct Spsc {
     stile_spsc_t *raw;
     Spsc() { require(stile_spsc_create(&raw, SLOTS) == 0, "cannot create the queue"); }
@@ -78,6 +110,10 @@ int main(int argc, char **argv)
                             MONITOR_KERNELS(Cond, ""),
                             COUNTING_KERNELS(Sem, Barrier, ""),
                             {"cond-unheard", cond_unheard<Cond>},
+                            {"spin", lock_empty<Spin>},
+                            {"ticket", lock_empty<Ticket>},
+                            {"mcs", lock_empty<Mcs>},
+                            {"channel", transfer<Channel>},
                             {"spsc", transfer<Polled<Spsc>>},
                             {"mpmc", transfer<Polled<Mpmc>>},
                             {"rcu-read", rcu_reading<Rcu>},
