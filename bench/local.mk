@@ -78,10 +78,10 @@ EXTRA_DIST += bench/README.md bench/smoke.sh bench/run.in \
 	bench/driver/chart.py bench/driver/markdown.py bench/driver/report.py
 
 .PHONY: bench bench-build bench-programs
-bench-build: $(BENCH_ADAPTERS) $(lib_LTLIBRARIES) tools/stile bench/run
+bench-build: $(BENCH_ADAPTERS) $(lib_LTLIBRARIES) $(trace_LTLIBRARIES) tools/stile bench/run
 
 bench: bench-build
-	bench/run $(BENCH_FLAGS)
+	bench/run --conditions all $(BENCH_FLAGS)
 
 bench-programs: all bench/with-machine bench/with-pthread
 	bench/run programs --contenders stile,glibc $(BENCH_FLAGS)

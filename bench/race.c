@@ -5,6 +5,7 @@
  */
 #include <dlfcn.h>
 #include <err.h>
+#include <gnu/lib-names.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -126,9 +127,8 @@ static const struct event {
 static void check_preload(void)
 {
     const char *library = getenv("LD_PRELOAD");
-    Dl_info lock, libc;
-    if (library && (!dladdr((void *)pthread_mutex_lock, &lock) || !dladdr((void *)puts, &libc) ||
-                    lock.dli_fbase == libc.dli_fbase))
+    void *libc = dlopen(LIBC_SO, RTLD_LAZY | RTLD_NOLOAD);
+    if (library && dlsym(RTLD_DEFAULT, "pthread_mutex_lock") == dlsym(libc, "pthread_mutex_lock"))
         errx(EXIT_FAILURE, "preloading '%s' did not replace pthread_mutex_lock", library);
 }
 

@@ -135,11 +135,11 @@ def main() -> int:
 
     contenders = choose_contenders(arguments.contenders, arguments.preload)
     conditions = choose("condition", arguments.conditions, CONDITIONS)
+    workloads = [(suite, workload) for suite, workload in workloads if is_installed(workload)]
     jobs = [
         (suite, workload, condition)
-        for suite, workload in workloads
-        if is_installed(workload)
         for condition in conditions
+        for suite, workload in workloads
         if (workload.contended or condition == "idle") and entrants(workload, contenders)
     ]
     if not jobs:

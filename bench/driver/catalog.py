@@ -1,6 +1,6 @@
 """Every workload: its kernel and settings, or its program, and its targets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from results import BenchError, Row, Rows
@@ -23,7 +23,8 @@ class Workload:
     contended: bool = True  # Only these run under conditions other than "idle".
 
     def verdicts(self, row: Row, rows: Rows) -> list[Verdict]:
-        targets = self.targets if row.condition == "idle" else [NEVER_SLOWER]
+        never_slower = replace(NEVER_SLOWER, contender="native" if self in TOOLKIT else "stile")
+        targets = self.targets if row.condition == "idle" else [never_slower]
         return [verdict for target in targets if (verdict := target.judge(row, rows))]
 
 
