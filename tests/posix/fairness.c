@@ -6,19 +6,32 @@
 enum {
     HOLD_US = 200,
     MOST_TURNS = 500,
-    TRIALS = 3
 };
 
-TEST_EACH(a_waiter_gets_in_against_a_holder_that_relocks_at_once, CONTEST_KINDS * 2)
+/* Returns whether the waiter was let in, as opposed to slipping in. */
+static bool wins_its_turn(int kind)
 {
-    if (variant % 2)
-        keep_to_one_cpu();
-    for (int trial = 0; trial < TRIALS; trial++) {
-        struct contest contest;
-        contest_begin(&contest, variant / 2);
-        TRUE(contest_relock(&contest, MOST_TURNS, HOLD_US));
-        contest_release(&contest);
-        contest_end(&contest);
+    struct contest contest;
+    contest_begin(&contest, kind);
+    TRUE(contest_relock(&contest, MOST_TURNS, HOLD_US));
+    contest_release(&contest);
+    contest_end(&contest);
+    return !contest.by_luck;
+}
+
+TEST_EACH(a_waiter_gets_in_against_a_holder_that_relocks_at_once, CONTEST_KINDS)
+{
+    for (int trial = 0; trial < 5; trial++)
+        wins_its_turn(variant);
+}
+
+/* On one CPU, an unfair lock gives the waiter nothing but luck. */
+TEST_EACH(a_holder_that_relocks_at_once_stands_back_for_the_waiter, CONTEST_KINDS)
+{
+    keep_to_one_cpu();
+    for (int trials = 1, wins = 0; wins < 3; trials++) {
+        TRUE(trials < 1000);
+        wins += wins_its_turn(variant);
     }
 }
 
@@ -105,6 +118,15 @@ TEST(a_reader_gets_in_among_writers_that_always_queue)
         worker_join(&rivals[i]);
 }
 
+static bool taken;
+
+static void *take_and_tell(void *sem)
+{
+    OK(sem_wait(sem));
+    taken = true;
+    return NULL;
+}
+
 /* glibc 2.36 can leave the second waiter asleep: the first takes the wake-up with it. */
 TEST(a_cancelled_waiter_does_not_swallow_a_post)
 {
@@ -112,14 +134,16 @@ TEST(a_cancelled_waiter_does_not_swallow_a_post)
     OK(sem_init(&sem, 0, 0));
     for (int race = 0; race < 300; race++) {
         struct worker doomed, patient;
-        start_blocked(&doomed, wait_on_sem, &sem);
+        taken = false;
+        start_blocked(&doomed, take_and_tell, &sem);
         start_blocked(&patient, wait_on_sem, &sem);
         if (race % 2)
             OK(pthread_cancel(doomed.thread));
         OK(sem_post(&sem));
         if (race % 2 == 0)
             OK(pthread_cancel(doomed.thread));
-        if (worker_join(&doomed) != PTHREAD_CANCELED)
+        worker_join(&doomed);
+        if (taken)
             OK(sem_post(&sem));
         OK(worker_join(&patient));
         EXPECT(ERRNO_OF(sem_trywait(&sem)), EAGAIN);

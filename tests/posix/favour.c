@@ -30,13 +30,14 @@ void *contest_visit(void *contest)
 static void *lose(void *arg)
 {
     struct contest *contest = arg;
-    /* A batch thread does not preempt its waker, so on one CPU it wins nothing by luck. */
+    /* A batch thread does not preempt its waker, so on one CPU it seldom wins by luck. */
     OK(pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0}));
     if (contest->kind == FOR_READING)
         OK(pthread_rwlock_rdlock(&contest->rwlock));
     else
         contest_take(contest);
     contest->served = true;
+    contest->by_luck = !LOAD(contest->retaking);
     contest_release(contest);
     latch_await(&contest->over);
     return NULL;
@@ -56,7 +57,9 @@ bool contest_relock(struct contest *contest, int rounds, long hold_us)
     for (int round = 0; round < rounds && !contest->served; round++) {
         hold_for_us(hold_us);
         contest_release(contest);
+        STORE(contest->retaking, true);
         contest_take(contest);
+        STORE(contest->retaking, false);
         worker_await_sleep(&contest->loser);
     }
     return contest->served;

@@ -19,7 +19,9 @@ struct contest {
     pthread_rwlock_t rwlock;
     sem_t sem;
     struct worker loser;
-    bool served; /* guarded by the lock */
+    bool retaking; /* the holder has released the lock and is asking for it again */
+    bool served;   /* guarded by the lock, as is the next */
+    bool by_luck;  /* the loser got in before the holder could ask again */
     struct latch over;
 };
 

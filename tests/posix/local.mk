@@ -20,8 +20,9 @@ tests_posix_plugin_la_SOURCES = tests/posix/plugin.c tests/posix/calls.h
 tests_posix_plugin_la_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_plugin_la_LDFLAGS = -module -shared -avoid-version -rpath '$(abs_builddir)'
 
-tests_posix_behaviour_SOURCES = tests/posix/barrier.c tests/posix/blocking.c tests/posix/c11.c \
-	tests/posix/cond.c tests/posix/fork.c tests/posix/lifetime.c tests/posix/mixing.c \
+tests_posix_behaviour_SOURCES = \
+	tests/posix/barrier.c tests/posix/blocking.c tests/posix/c11.c tests/posix/cond.c \
+	tests/posix/fork.c tests/posix/late-cancel.c tests/posix/lifetime.c tests/posix/mixing.c \
 	tests/posix/mutex.c tests/posix/old-cond.c tests/posix/once.c tests/posix/rwlock.c \
 	tests/posix/sem.c tests/posix/shared.c tests/posix/spin.c tests/posix/stalls.c \
 	tests/posix/surroundings.c
