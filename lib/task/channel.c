@@ -22,11 +22,26 @@
 #include "sys/errors.h"
 #include "sys/futex.h"
 #include "sys/observe.h"
+#include "sys/prefetch.h"
 #include "wait/policy.h"
 
 #define CLOSED  UINT64_C(1)
 #define AWAITED UINT64_C(2)
 #define STEP    UINT64_C(4)
+
+/*
+ * Measured by bench/run channel-1+1. A receiver on the sender's heels takes each cache line from it
+ * several times: pausing took an item from 18 ns to 12. The longest pause is within the time that
+ * the policy spins for, and about what it takes to fill a slot, times the slots.
+ */
+#define PAUSE_PER_ITEM 200  /* ns */
+#define PAUSE_PER_SLOT 4    /* ns */
+#define LONGEST_PAUSE  1500 /* ns */
+
+/* In slots. On the same workload 16 saved a fifth of the time, and 32 or 64 saved less. */
+#define PREFETCH_DISTANCE 16
+
+#define INLINE static inline __attribute__((always_inline))
 
 enum side {
     SENDER,
@@ -43,7 +58,9 @@ struct slot {
 struct end {
     char gap[CACHE_LINE];
     uint64_t cursor;
-    uint32_t sleepers; /* threads of the other side */
+    uint64_t guess;      /* usually the cursor's position: quicker to read just after a swap */
+    uint64_t stalled_at; /* the position at which this side last waited; may be stale */
+    uint32_t sleepers;   /* threads of the other side */
 };
 
 struct stile_channel {
@@ -81,36 +98,55 @@ static uint64_t limit(const stile_channel_t *channel, enum side side, uint64_t o
     return position(other) + (side == SENDER ? channel->lap : 0);
 }
 
-/* Moves one item. EAGAIN if the slot at `*cursor` is not ready, which need not mean full or empty.
- */
-static inline __attribute__((always_inline)) int attempt(stile_channel_t *channel, enum side side,
-                                                         void **item, uint64_t *cursor)
+static struct slot *slot_at(stile_channel_t *channel, uint64_t cursor)
 {
-    uint64_t *own = &channel->ends[side].cursor;
-    struct slot *slot;
-    uint64_t seen;
-    for (;;) {
-        seen = *cursor = load(own, SEQ_CST);
-        if (side == SENDER && unlikely(seen & CLOSED))
-            return EPIPE;
-        slot = &channel->slots[offset_of(channel, seen) / STEP];
-        /* Pairs with the store below, by the other side. */
-        int64_t ahead = (int64_t)(load(&slot->turn, ACQUIRE) - (lap_of(channel, seen) + side));
-        if (unlikely(ahead < 0))
-            return EAGAIN;
-        if (likely(ahead == 0 &&
-                   cas_from(own, seen, next_position(channel, seen) | (seen & CLOSED), SEQ_CST)))
-            break;
-    }
+    return &channel->slots[offset_of(channel, cursor) / STEP];
+}
 
-    observe_acquire(slot);
+/* Fails if the slot is not ready, or if this side's cursor is not `cursor`. */
+INLINE bool claim(stile_channel_t *channel, enum side side, uint64_t cursor)
+{
+    struct end *end = &channel->ends[side];
+    struct slot *slot = slot_at(channel, cursor);
+    uint64_t next = next_position(channel, cursor);
+    /* Pairs with the store in complete, by the other side. */
+    if (load(&slot->turn, ACQUIRE) != lap_of(channel, cursor) + side ||
+        !cas_from(&end->cursor, cursor, next | (cursor & CLOSED), SEQ_CST))
+        return false;
+    store(&end->guess, next, RELAXED);
+    if (offset_of(channel, cursor) + PREFETCH_DISTANCE * STEP <= channel->last)
+        prefetch_for_write(slot + PREFETCH_DISTANCE);
+    return true;
+}
+
+INLINE void complete(stile_channel_t *channel, enum side side, uint64_t cursor, void **item)
+{
+    struct slot *slot = slot_at(channel, cursor);
     if (side == SENDER)
         slot->item = *item;
     else
         *item = slot->item;
-    observe_release(slot);
-    store(&slot->turn, lap_of(channel, seen) + (side == SENDER ? RECEIVER : channel->lap), RELEASE);
-    if (unlikely(seen & AWAITED))
+    store(&slot->turn, lap_of(channel, cursor) + (side == SENDER ? RECEIVER : channel->lap),
+          RELEASE);
+}
+
+/* Moves one item. EAGAIN if the slot at `*cursor` is not ready, which need not be full or empty. */
+static int attempt(stile_channel_t *channel, enum side side, void **item, uint64_t *cursor)
+{
+    uint64_t *own = &channel->ends[side].cursor;
+    for (uint64_t seen = load(own, SEQ_CST);;) {
+        *cursor = seen;
+        if (side == SENDER && (seen & CLOSED))
+            return EPIPE;
+        if (claim(channel, side, seen))
+            break;
+        if ((seen = load(own, SEQ_CST)) == *cursor)
+            return EAGAIN;
+    }
+    observe_acquire(slot_at(channel, *cursor));
+    observe_release(slot_at(channel, *cursor));
+    complete(channel, side, *cursor, item);
+    if (*cursor & AWAITED)
         stile__futex_wake(low_half(own), 1, ANY_CLASS);
     return 0;
 }
@@ -148,6 +184,31 @@ static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
     return error;
 }
 
+static uint64_t least(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+/*
+ * In a stream, lets the other side get ahead before looking again. The pause grows with the run of
+ * items since the last wait, so a request and its reply get none. Nor does a run of exactly one
+ * lap, which means that the other side was not running.
+ */
+static void let_batch_form(stile_channel_t *channel, enum side side, uint64_t cursor,
+                           struct wait *wait)
+{
+    uint64_t *stalled_at = &channel->ends[side].stalled_at;
+    uint64_t run = position(cursor) - load(stalled_at, RELAXED);
+    store(stalled_at, position(cursor), RELAXED);
+    if (run <= STEP || run == channel->lap)
+        return;
+    uint64_t pause = least(
+        least(run / STEP * PAUSE_PER_ITEM, channel->last / STEP * PAUSE_PER_SLOT), LONGEST_PAUSE);
+    int64_t until = stile__now() + (int64_t)pause;
+    while (stile__wait_spin(wait) && stile__now() < until)
+        continue;
+}
+
 /* The deadline of the try_ calls, which give up without a look at the clock. */
 static const struct timespec at_once;
 
@@ -157,8 +218,12 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
     struct deadline deadline = monotonic_deadline(at);
     struct wait wait = wait_begin(WAIT_FOR_EVENT, &channel->ends[side], deadline);
     uint64_t cursor;
-    int error;
-    while ((error = attempt(channel, side, item, &cursor)) == EAGAIN) {
+    int error = attempt(channel, side, item, &cursor);
+    if (error == EAGAIN && at != &at_once) {
+        let_batch_form(channel, side, cursor, &wait);
+        error = attempt(channel, side, item, &cursor);
+    }
+    for (; error == EAGAIN; error = attempt(channel, side, item, &cursor)) {
         uint64_t other = load(&channel->ends[!side].cursor, SEQ_CST);
         bool blocked = limit(channel, side, other) == position(cursor);
         if (!blocked || (side == SENDER && (other & CLOSED))) {
@@ -181,13 +246,15 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
     return error;
 }
 
-static inline __attribute__((always_inline)) int transfer(stile_channel_t *channel, enum side side,
-                                                          void **item, const struct timespec *at)
+/* A guess has no flags, so the claim fails whenever there is more to do than move the item. */
+INLINE int transfer(stile_channel_t *channel, enum side side, void **item,
+                    const struct timespec *at)
 {
-    uint64_t cursor;
-    return likely(attempt(channel, side, item, &cursor) == 0)
-               ? 0
-               : wait_and_transfer(channel, side, item, at);
+    uint64_t guess = position(load(&channel->ends[side].guess, RELAXED));
+    if (unlikely(stile_observed_ || !claim(channel, side, guess)))
+        return wait_and_transfer(channel, side, item, at);
+    complete(channel, side, guess, item);
+    return 0;
 }
 
 int stile_channel_send_until(stile_channel_t *channel, void *item, const struct timespec *deadline)

@@ -32,7 +32,7 @@ struct stile_thread {
 };
 
 /* Null without its runtime, whether or not this library is itself sanitized. */
-void thread_sanitizer_is_present(void) __asm__("__tsan_init") __attribute__((weak));
+void thread_sanitizer_is_present(void) __asm__("__tsan_acquire") __attribute__((weak));
 
 static __thread stile_thread_t *started;
 static __thread stile_thread_t adopted;
