@@ -1,5 +1,7 @@
 #include <sched.h>
+#include <stdlib.h>
 
+#include "lockfree/models.h"
 #include "native/common.h"
 
 static stile_channel_t *channel;
@@ -52,51 +54,51 @@ START_TEST(waits_on_an_empty_or_full_channel_time_out)
 END_TEST
 
 /* The items are 0, 1, 2 and so on, so two counters are the whole queue. The first item is NULL. */
-struct model {
+struct counts {
     intptr_t capacity, sent, received;
     bool closed;
 };
 
-static void send_like(struct model *model, bool by_try)
+static void send_like(struct counts *counts, bool by_try)
 {
-    bool full = model->sent - model->received == model->capacity;
+    bool full = counts->sent - counts->received == counts->capacity;
     int expected = full ? ETIMEDOUT : 0;
-    if (model->closed)
+    if (counts->closed)
         expected = EPIPE;
     if (by_try)
-        REQUIRE(stile_channel_try_send(channel, as_item(model->sent)) == !expected);
+        REQUIRE(stile_channel_try_send(channel, as_item(counts->sent)) == !expected);
     else
-        REQUIRE(stile_channel_send_until(channel, as_item(model->sent), &long_ago) == expected);
-    model->sent += !expected;
+        REQUIRE(stile_channel_send_until(channel, as_item(counts->sent), &long_ago) == expected);
+    counts->sent += !expected;
 }
 
-static void receive_like(struct model *model, bool by_try)
+static void receive_like(struct counts *counts, bool by_try)
 {
     int expected = 0;
-    if (model->sent == model->received)
-        expected = model->closed ? EPIPE : ETIMEDOUT;
-    void *item = model;
+    if (counts->sent == counts->received)
+        expected = counts->closed ? EPIPE : ETIMEDOUT;
+    void *item = counts;
     if (by_try)
         REQUIRE(stile_channel_try_receive(channel, &item) == !expected);
     else
         REQUIRE(stile_channel_receive_until(channel, &item, &long_ago) == expected);
-    REQUIRE(item == (expected ? model : as_item(model->received++)));
+    REQUIRE(item == (expected ? counts : as_item(counts->received++)));
 }
 
 START_TEST(random_calls_agree_with_a_sequential_queue)
 {
     uint64_t seed = 1;
     for (int round = 0; round < 200; round++) {
-        struct model model = {.capacity = 1 + round % 17};
-        make_channel((size_t)model.capacity);
+        struct counts counts = {.capacity = 1 + round % 17};
+        make_channel((size_t)counts.capacity);
         for (int step = 0; step < 600; step++) {
             bool by_try = random_below(&seed, 2);
             if (random_below(&seed, 500) == 0) {
                 stile_channel_close(channel);
-                model.closed = true;
+                counts.closed = true;
             }
-            (random_below(&seed, 2) ? send_like : receive_like)(&model, by_try);
-            REQUIRE(stile_channel_is_closed(channel) == model.closed);
+            (random_below(&seed, 2) ? send_like : receive_like)(&counts, by_try);
+            REQUIRE(stile_channel_is_closed(channel) == counts.closed);
         }
         stile_channel_destroy(channel);
     }
@@ -215,6 +217,73 @@ START_TEST(each_accepted_item_arrives_once_and_in_its_senders_order)
 }
 END_TEST
 
+enum {
+    CLOSE = -1 /* beside the verbs of models.h */
+};
+
+/* `result` is the item that was received, or else the error. */
+static void perform_on_channel(void *object, struct operation *operation)
+{
+    void *item = NULL;
+    int error = 0;
+    if (operation->verb == CLOSE)
+        stile_channel_close(object);
+    else if (operation->verb == PUSH)
+        error = stile_channel_send_until(object, as_item((intptr_t)operation->argument), &long_ago);
+    else
+        error = stile_channel_receive_until(object, &item, &long_ago);
+    operation->succeeded = !error;
+    operation->result = error ? (uintptr_t)error : (uintptr_t)item;
+}
+
+/* A closed channel is a queue with a capacity of 0. */
+static void perform_on_model(void *object, struct operation *operation)
+{
+    struct contents *queue = object;
+    bool closed = queue->capacity == 0;
+    operation->succeeded = operation->verb == CLOSE;
+    operation->result = 0;
+    if (operation->verb == CLOSE)
+        queue->capacity = 0;
+    else if (operation->verb == POP || !closed)
+        fifo_perform(queue, operation);
+    if (!operation->succeeded)
+        operation->result = closed ? EPIPE : ETIMEDOUT;
+}
+
+static void act_at_random(int thread, void *history)
+{
+    enum {
+        STEPS = 1000
+    };
+    static uint64_t seeds;
+    uint64_t seed = fetch_add(&seeds, 1, RELAXED);
+    for (uintptr_t step = 0; step < STEPS; step++) {
+        struct operation operation = {.verb = random_below(&seed, 2) ? PUSH : POP,
+                                      .argument = step * HISTORY_THREADS + (uintptr_t)thread};
+        if (step == STEPS - 100)
+            operation.verb = CLOSE;
+        history_record(history, thread, perform_on_channel, channel, operation);
+    }
+}
+
+START_TEST(concurrent_histories_are_linearizable)
+{
+    size_t overlaps = 0;
+    for (size_t trial = 0; trial < 9 || overlaps < 50; trial++) {
+        struct history history = {0};
+        struct contents *empty = contents_new(1 + trial % 3);
+        make_channel(empty->capacity);
+        history_run(HISTORY_THREADS, act_at_random, &history);
+        ck_assert(history_is_linearizable(&history, model_of(perform_on_model, empty)));
+        overlaps += history_overlaps(&history);
+        history_clear(&history);
+        stile_channel_destroy(channel);
+        free(empty);
+    }
+}
+END_TEST
+
 static void *receive_and_destroy(void *unused)
 {
     void *error = receive_once(unused);
@@ -250,5 +319,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, each_accepted_item_arrives_once_and_in_its_senders_order, 0, 8);
     tcase_add_loop_test(tests, a_receiver_may_destroy_the_channel_before_the_send_or_close_returns,
                         0, 2);
+    tcase_add_test(tests, concurrent_histories_are_linearizable);
     return suite;
 }

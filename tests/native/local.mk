@@ -9,63 +9,52 @@ NATIVE_TESTS = tests/native/locks tests/native/cond tests/native/sem tests/nativ
 	tests/native/inversion tests/native/lock_all tests/native/thread \
 	tests/native/channel tests/native/pool tests/native/banker
 check_PROGRAMS += $(NATIVE_TESTS)
-TESTS += $(NATIVE_TESTS)
+NATIVE_SHELL_TESTS = tests/native/exports.sh tests/native/headers.sh tests/native/sanitized.sh \
+	tests/native/thread-safety.sh
+TESTS += $(NATIVE_TESTS) $(NATIVE_SHELL_TESTS)
+EXTRA_DIST += $(NATIVE_SHELL_TESTS) tests/native/annotated.c tests/native/sanitized.c
 
-tests_native_locks_SOURCES = tests/native/locks.c
 tests_native_locks_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_locks_LDADD = $(NATIVE_LDADD)
 
-tests_native_cond_SOURCES = tests/native/cond.c
 tests_native_cond_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_cond_LDADD = $(NATIVE_LDADD)
 
-tests_native_sem_SOURCES = tests/native/sem.c
 tests_native_sem_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_sem_LDADD = $(NATIVE_LDADD)
 
-tests_native_rwlock_SOURCES = tests/native/rwlock.c
 tests_native_rwlock_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_rwlock_LDADD = $(NATIVE_LDADD)
 
-tests_native_barrier_SOURCES = tests/native/barrier.c
 tests_native_barrier_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_barrier_LDADD = $(NATIVE_LDADD)
 
-tests_native_once_SOURCES = tests/native/once.c
 tests_native_once_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_once_LDADD = $(NATIVE_LDADD)
 
-tests_native_pi_mutex_SOURCES = tests/native/pi_mutex.c
 tests_native_pi_mutex_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_pi_mutex_LDADD = $(NATIVE_LDADD)
 
-tests_native_inversion_SOURCES = tests/native/inversion.c
 tests_native_inversion_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_inversion_LDADD = $(NATIVE_LDADD)
 
-tests_native_lock_all_SOURCES = tests/native/lock_all.c
 tests_native_lock_all_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_lock_all_LDADD = $(NATIVE_LDADD)
 
-tests_native_thread_SOURCES = tests/native/thread.c
 tests_native_thread_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_thread_LDADD = $(NATIVE_LDADD)
 
-tests_native_channel_SOURCES = tests/native/channel.c
 tests_native_channel_CPPFLAGS = $(TEST_CPPFLAGS)
-tests_native_channel_LDADD = $(NATIVE_LDADD)
+tests_native_channel_LDADD = tests/lockfree/libhistory.la $(NATIVE_LDADD)
 
-tests_native_pool_SOURCES = tests/native/pool.c
 tests_native_pool_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_pool_LDADD = $(NATIVE_LDADD)
 
-tests_native_banker_SOURCES = tests/native/banker.c
 tests_native_banker_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_banker_LDADD = $(NATIVE_LDADD)
 
 if HAVE_STATIC_LIBRARY
 NATIVE_TESTS += tests/native/allocation
-tests_native_allocation_SOURCES = tests/native/allocation.c
 tests_native_allocation_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_allocation_LDADD = $(NATIVE_LDADD)
 tests_native_allocation_LDFLAGS = -static \

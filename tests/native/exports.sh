@@ -1,0 +1,24 @@
+#!/bin/bash
+# libstile.so exports exactly the names that the headers declare, and they all begin stile_.
+set -euo pipefail
+library=$STILE_BUILD/lib/.libs/libstile
+
+declared() {
+    cat "$STILE_SOURCE"/include/stile/*.h | grep -v '^#' | tr '\n' ' ' |
+        grep -oP 'STILE_API [^(;]*?\K\bstile_\w+(?=[(;])' | sort
+}
+
+# Leaves out version nodes, and the markers that sanitizers add.
+defined() {
+    nm --defined-only --extern-only "$@" |
+        awk 'NF == 3 && $2 != "A" && $3 !~ /^(__odr_asan|__covrec|DW\.ref\.)/ { sub(/@.*/, "", $3); print $3 }' |
+        sort
+}
+
+diff <(declared) <(defined --dynamic "$library.so")
+
+# Hidden names can still clash with a program that links statically.
+if [[ -e $library.a ]] && defined "$library.a" | grep -v '^stile_'; then
+    echo "libstile.a defines the names above"
+    exit 1
+fi

@@ -1,0 +1,27 @@
+#!/bin/bash
+# Each public header compiles alone as strict C11 and C++17, and stile.h includes them all.
+set -euo pipefail
+cd "$STILE_SOURCE/include"
+
+strict=(-I. -fsyntax-only -pedantic-errors -Wall -Wextra -Wconversion -Wshadow -Wundef -Werror)
+use=$STILE_SOURCE/tests/native/annotated.c
+compiled=0
+
+# compile COMPILER ARGUMENT...
+compile() {
+    command -v "$1" >/dev/null || return 0
+    "$@" "${strict[@]}"
+    compiled=$((compiled + 1))
+}
+
+# What a header lacks, any compiler finds; Clang is slow to start, so it sees them all at once.
+compile gcc -x c -std=c11 "$use" stile/*.h
+compile g++ -x c++ -std=c++17 "$use" stile/*.h
+compile clang -x c -std=c11 "$use"
+compile clang++ -x c++ -std=c++17 "$use"
+((compiled > 0)) || { echo "skipped: neither GCC nor Clang is on the PATH" && exit 77; }
+
+for header in stile/*.h; do
+    [[ $header == stile/base.h ]] || grep -qF "<$header>" stile.h ||
+        { echo "stile.h does not include $header" && exit 1; }
+done
