@@ -19,8 +19,8 @@ PKG_INSTALLDIR
 
 # What the libraries and the command need.
 PKG_CHECK_MODULES([URCU], [liburcu-bp liburcu-cds])
-AS_CASE([$host_cpu], [x86_64], [PAIR_CFLAGS=-mcx16])
-AC_SUBST([PAIR_CFLAGS])
+AS_CASE([$host_cpu], [x86_64], [CPU_CFLAGS="-mcx16 -mprfchw"])
+AC_SUBST([CPU_CFLAGS])
 
 # What only the tests need.
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [

@@ -5,6 +5,7 @@
 #include "sys/clock.h"
 #include "sys/cpu.h"
 
+/* After a lost swap: at least eight crossings of a cache line, which take 40 to 250 ns each. */
 #define CONTENTION_BACKOFF (2 * MICROSECONDS)
 
 /* It waits for nothing and nobody, so it costs no structure its guarantee of progress. */

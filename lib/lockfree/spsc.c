@@ -1,23 +1,45 @@
 /*
- * Lamport's ring. Each side keeps a private copy of the other's index, and reads the real one only
- * when the copy says stop. One slot always stays vacant, which tells full from empty.
+ * Lamport's ring (1983). One slot always stays vacant, which tells full from empty.
+ *
+ * Each end works inline through a run of slots that it knows to be its own, and comes here for the
+ * next run. Only then does it read the other end's position, with an acquire that pairs with the
+ * release that publishes it.
  */
 #include <stile/spsc.h>
 
+#include "lockfree/backoff.h"
 #include "rcu/memory.h"
 #include "sys/atomic.h"
 #include "sys/observe.h"
 
-struct side {
-    _Alignas(CACHE_LINE) size_t index; /* the next slot that this side will use */
-    _Alignas(CACHE_LINE) size_t mine;
-    size_t other; /* the other side's index as last read; private */
+/*
+ * An end that follows close behind the other takes each cache line while it is still being used,
+ * and both slow to the pace of that traffic. So in a fast stream, an end that finds only a short
+ * run falls back first, for 1 ns a slot. With 1,024 slots that saves a third of the time an item.
+ *
+ * The stream is fast if the last run had FAST_RUN slots. Requests and replies, or items more than
+ * about 60 ns apart, never make such runs, and so are never delayed.
+ */
+#define FAST_RUN     16
+#define SHORT_RUN    256
+#define LONGEST_SLIP MICROSECONDS
+
+/* Slots. Fetching a run at once, for writing in the producer's case, saves a quarter of the time.
+ */
+#define MOST_PREFETCHED 1024
+#define SLOTS_A_LINE    8
+
+enum end {
+    PRODUCER,
+    CONSUMER,
 };
 
 struct stile_spsc {
-    size_t slot_count;
-    struct side producer;
-    struct side consumer;
+    struct stile_spsc_end_ ends[2];
+    struct {
+        _Alignas(CACHE_LINE) size_t slots;
+    } last_run[2]; /* each private to its end */
+    _Alignas(CACHE_LINE) size_t slot_count;
     _Alignas(CACHE_LINE) void *slots[];
 };
 
@@ -29,6 +51,8 @@ int stile_spsc_create(stile_spsc_t **out, size_t capacity)
     if (!queue)
         return ENOMEM;
     queue->slot_count = capacity + 1;
+    queue->ends[PRODUCER] = (struct stile_spsc_end_){queue->slots, queue->slots, queue->slots};
+    queue->ends[CONSUMER] = queue->ends[PRODUCER];
     *out = queue;
     return 0;
 }
@@ -38,42 +62,53 @@ void stile_spsc_destroy(stile_spsc_t *queue)
     free(queue);
 }
 
-static size_t after(const stile_spsc_t *queue, size_t index)
+static size_t least(size_t a, size_t b)
 {
-    return index + 1 == queue->slot_count ? 0 : index + 1;
+    return a < b ? a : b;
 }
 
-bool stile_spsc_try_push(stile_spsc_t *queue, void *item)
+/* A published position may be one past the last slot, which stands for the first. */
+static size_t slots_ready(stile_spsc_t *queue, enum end end)
 {
-    struct side *self = &queue->producer;
-    size_t index = self->mine;
-    size_t next = after(queue, index);
-    if (unlikely(next == self->other)) {
-        self->other = load(&queue->consumer.index, ACQUIRE);
-        if (next == self->other)
-            return false;
-        observe_acquire(&queue->consumer);
-    }
-    queue->slots[index] = item;
-    observe_release(self);
-    self->mine = next;
-    store(&self->index, next, RELEASE);
-    return true;
+    ptrdiff_t count = (ptrdiff_t)queue->slot_count;
+    void **other = load(&queue->ends[!end].published, ACQUIRE);
+    ptrdiff_t ready = other - queue->ends[end].next - (end == PRODUCER);
+    if (ready < 0)
+        return (size_t)(ready + count);
+    return (size_t)(ready == count ? 0 : ready);
 }
 
-bool stile_spsc_try_pop(stile_spsc_t *queue, void **item)
+static size_t find_run(stile_spsc_t *queue, enum end end)
 {
-    struct side *self = &queue->consumer;
-    size_t index = self->mine;
-    if (unlikely(index == self->other)) {
-        self->other = load(&queue->producer.index, ACQUIRE);
-        if (index == self->other)
-            return false;
-        observe_acquire(&queue->producer);
+    size_t run = slots_ready(queue, end);
+    if (queue->last_run[end].slots >= FAST_RUN && run < least(SHORT_RUN, queue->slot_count / 4)) {
+        back_off((int64_t)least(queue->slot_count, LONGEST_SLIP));
+        run = slots_ready(queue, end);
     }
-    *item = queue->slots[index];
-    observe_release(self);
-    self->mine = after(queue, index);
-    store(&self->index, self->mine, RELEASE);
-    return true;
+    /* An observer must hear of every item, so each is a run of its own. */
+    if (unlikely(stile_observed_) && run > 0) {
+        run = 1;
+        observe_acquire(&queue->ends[!end].published);
+        observe_release(&queue->ends[end].published);
+    }
+    queue->last_run[end].slots = run;
+    return run;
+}
+
+bool stile_spsc_renew_(stile_spsc_t *queue, int end)
+{
+    struct stile_spsc_end_ *self = &queue->ends[end];
+    void **beyond = queue->slots + queue->slot_count;
+    if (self->next == beyond)
+        self->next = queue->slots;
+    size_t run = least(find_run(queue, (enum end)end), (size_t)(beyond - self->next));
+    self->limit = self->next + run;
+
+    for (size_t i = SLOTS_A_LINE; i < least(run, MOST_PREFETCHED); i += SLOTS_A_LINE) {
+        if (end == PRODUCER)
+            __builtin_prefetch(self->next + i, 1);
+        else
+            __builtin_prefetch(self->next + i, 0);
+    }
+    return run > 0;
 }

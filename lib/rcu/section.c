@@ -5,7 +5,7 @@
 #include "rcu/section.h"
 
 /* Inlines only the read-side functions, which liburcu keeps short enough for any licence. */
-#define _LGPL_SOURCE /* NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+#define _LGPL_SOURCE
 
 #include <errno.h>
 #include <pthread.h>
