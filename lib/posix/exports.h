@@ -23,7 +23,7 @@ static inline int thrd_result(int error)
 
 /* Stepping aside has a function of its own, so that the usual path needs no stack frame. */
 #define EXPORT(result, name, versions, parameters, arguments, operation)                           \
-    static NOINLINE result step_aside_##name parameters                                            \
+    static COLD result step_aside_##name parameters                                                \
     {                                                                                              \
         return NEXT(name) arguments;                                                               \
     }                                                                                              \

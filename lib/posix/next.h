@@ -19,7 +19,7 @@ struct next_functions {
 extern INTERNAL struct next_functions stile__next;
 
 /* Fills stile__next. A constructor does this, so only a call that comes before it has to. */
-__attribute__((constructor(101))) void stile__find_next(void);
+__attribute__((constructor(101), cold)) void stile__find_next(void);
 
 #define NEXT(name)                                                                                 \
     (likely(load(&stile__next.name, RELAXED)) ? (void)0 : stile__find_next(),                      \

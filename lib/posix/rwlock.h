@@ -62,7 +62,7 @@ static inline int stile__posix_rwlock_wrlock(pthread_rwlock_t *object)
 static inline int posix_rwlock_release(struct posix_rwlock *lock)
 {
     uint64_t seen = load(&lock->core.state, RELAXED);
-    if (seen & WRITER) {
+    if (unlikely(seen & WRITER)) {
         store(&lock->writer, 0, RELAXED);
         rwlock_write_unlock(&lock->core, seen);
     } else {

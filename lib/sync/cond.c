@@ -174,6 +174,7 @@ void stile__cond_signal(stile_cond_t *cond)
     lock_queue(cond);
     cond_waiter_t *waiter = load(&cond->oldest, RELAXED);
     if (waiter) {
+        cpu_prefetch_to_write(waiter);
         dequeue(cond, waiter);
         if (waiter->cancellable && waiter->next != waiter)
             pin(waiter);

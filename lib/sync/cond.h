@@ -41,18 +41,18 @@ void stile__cond_drain(stile_cond_t *cond);
  */
 static inline bool cond_is_idle(const stile_cond_t *cond)
 {
-    return !load(&cond->oldest, ACQUIRE) && guard_is_free(&cond->guard);
+    return likely(!load(&cond->oldest, ACQUIRE)) && likely(guard_is_free(&cond->guard));
 }
 
 static inline void cond_signal(stile_cond_t *cond)
 {
-    if (!cond_is_idle(cond))
+    if (unlikely(!cond_is_idle(cond)))
         stile__cond_signal(cond);
 }
 
 static inline void cond_broadcast(stile_cond_t *cond)
 {
-    if (!cond_is_idle(cond))
+    if (unlikely(!cond_is_idle(cond)))
         stile__cond_broadcast(cond);
 }
 

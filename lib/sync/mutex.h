@@ -22,7 +22,7 @@ static inline bool mutex_try_lock(uint32_t *word)
 
 static inline bool mutex_lock_fast(uint32_t *word, const uint32_t *hints)
 {
-    return likely(!favour_is_promised(hints) && cas_from(word, UNLOCKED, LOCKED, ACQUIRE));
+    return likely(!favour_is_promised(hints)) && likely(cas_from(word, UNLOCKED, LOCKED, ACQUIRE));
 }
 
 static inline bool mutex_unlock_fast(uint32_t *word)

@@ -10,10 +10,20 @@
 #include "sys/atomic.h"
 #include "sys/cpu.h"
 
-#define SLOT_COLUMNS 8
+#define SLOT_COLUMN_BITS 3
+#define SLOT_COLUMNS     (1 << SLOT_COLUMN_BITS)
 
-/* The calling thread's row. NULL until it asks for one. */
-extern INTERNAL __thread const void **stile__slot_row;
+struct reading_thread {
+    const void **row; /* NULL until the thread asks for one */
+    /*
+     * For each column, the sum of the receipts of the read locks that the thread holds, in a slot
+     * or not. It shows when a thread certainly does not hold a lock, with no limit on how many it
+     * does.
+     */
+    uint64_t receipts[SLOT_COLUMNS];
+};
+
+extern INTERNAL __thread struct reading_thread stile__reader;
 
 void stile__slots_join(void);
 
@@ -22,14 +32,36 @@ uint32_t stile__slots_collect(const void *lock);
 
 static inline unsigned slot_column(const void *lock)
 {
-    return address_hash(lock) % SLOT_COLUMNS;
+    return address_hash(lock, SLOT_COLUMN_BITS);
+}
+
+static inline uint64_t read_receipt(const void *lock)
+{
+    return (uint64_t)(uintptr_t)lock << 16 | 1;
+}
+
+static inline void note_read_hold(const void *lock)
+{
+    stile__reader.receipts[slot_column(lock)] += read_receipt(lock);
+}
+
+static inline void note_read_release(const void *lock)
+{
+    stile__reader.receipts[slot_column(lock)] -= read_receipt(lock);
+}
+
+/* False only if the sum is of no locks, or of one other. */
+static inline bool may_hold_to_read(const void *lock)
+{
+    uint64_t sum = stile__reader.receipts[slot_column(lock)];
+    return sum != 0 && ((uint16_t)sum != 1 || sum % read_receipt(lock) == 0);
 }
 
 /* Sequentially consistent, as the reader's half of the handshake in rwlock.h. */
 static inline bool slot_fill(const void *lock)
 {
-    const void **row = stile__slot_row;
-    return row && cas_from(&row[slot_column(lock)], NULL, lock, SEQ_CST);
+    const void **row = stile__reader.row;
+    return likely(row) && cas_from(&row[slot_column(lock)], NULL, lock, SEQ_CST);
 }
 
 /*
@@ -38,9 +70,9 @@ static inline bool slot_fill(const void *lock)
  */
 static inline bool slot_empty(const void *lock)
 {
-    const void **row = stile__slot_row;
+    const void **row = stile__reader.row;
     const void *seen = lock;
-    return row && cas(&row[slot_column(lock)], &seen, NULL, ACQ_REL, ACQUIRE);
+    return likely(row) && cas(&row[slot_column(lock)], &seen, NULL, ACQ_REL, ACQUIRE);
 }
 
 #endif

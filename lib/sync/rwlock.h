@@ -70,22 +70,6 @@ static inline int64_t rwlock_hold_back_time(uint64_t state)
     return 2 * MILLISECONDS << (state & LAPSES) / ONE_LAPSE;
 }
 
-/*
- * For each column, the sum of the receipts of the read locks that this thread holds. It shows when
- * a thread certainly does not hold a lock, with no limit on how many it does.
- */
-extern INTERNAL __thread uint64_t stile__read_receipts[SLOT_COLUMNS];
-
-static inline uint64_t read_receipt(const stile_rwlock_t *lock)
-{
-    return (uint64_t)(uintptr_t)lock << 16 | 1;
-}
-
-static inline void note_read_hold(const stile_rwlock_t *lock)
-{
-    stile__read_receipts[slot_column(lock)] += read_receipt(lock);
-}
-
 /* Each returns 0 or the deadline's error. A reader may also get EAGAIN, beyond MAX_READERS. */
 int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline);
 int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline);
@@ -106,22 +90,23 @@ void stile__rwlock_end_bias(stile_rwlock_t *lock, uint64_t seen);
 /* Clears `bits` and wakes every sleeper, so that each looks afresh. Adds `more` to the state. */
 void stile__rwlock_rouse(stile_rwlock_t *lock, uint64_t bits, uint64_t more);
 
+/* Takes back a slot that was filled too late. */
+COLD void stile__rwlock_leave_slot(stile_rwlock_t *lock);
+
 static inline bool rwlock_enter_by_slot(stile_rwlock_t *lock)
 {
-    if (!slot_fill(lock))
+    if (unlikely(!slot_fill(lock)))
         return false;
     if (likely(load(&lock->state, SEQ_CST) & BIASED))
         return true;
-    /* If the slot has been emptied meanwhile, its hold is in the count. */
-    if (!slot_empty(lock))
-        stile__rwlock_release_counted(lock);
+    stile__rwlock_leave_slot(lock);
     return false;
 }
 
 static inline bool rwlock_read_lock_fast(stile_rwlock_t *lock)
 {
     uint64_t seen = load(&lock->state, RELAXED);
-    if (seen & BIASED) {
+    if (likely(seen & BIASED)) {
         if (!rwlock_enter_by_slot(lock))
             return false;
     } else if ((seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | MAX_READERS * ONE_READER)) ||
@@ -136,8 +121,8 @@ static inline bool rwlock_read_lock_fast(stile_rwlock_t *lock)
 /* `seen` is the state as the caller has read it while holding the lock. */
 static inline void rwlock_read_unlock(stile_rwlock_t *lock, uint64_t seen)
 {
-    stile__read_receipts[slot_column(lock)] -= read_receipt(lock);
-    if (seen & BIASED) {
+    note_read_release(lock);
+    if (likely(seen & BIASED)) {
         if (likely(slot_empty(lock)))
             return;
     } else if (!(seen & (WRITERS_ASLEEP | LAPSES)) &&

@@ -4,8 +4,6 @@
 #include "sync/rwlock.h"
 #include "wait/policy.h"
 
-__thread uint64_t stile__read_receipts[SLOT_COLUMNS];
-
 struct reader {
     stile_rwlock_t *lock;
     struct deadline deadline;
@@ -13,13 +11,6 @@ struct reader {
     bool due;      /* has set READER_DUE */
     int64_t since; /* when it first went to sleep */
 };
-
-/* False only if the thread certainly does not hold the lock. */
-static bool may_hold(const stile_rwlock_t *lock)
-{
-    uint64_t sum = stile__read_receipts[slot_column(lock)];
-    return sum == read_receipt(lock) || (sum != 0 && (uint16_t)sum != 1);
-}
 
 /*
  * The caller's counted hold keeps writers out. A lock may be initialised afresh while it is held,
@@ -39,11 +30,18 @@ static void begin_bias(stile_rwlock_t *lock)
     }
 }
 
+void stile__rwlock_leave_slot(stile_rwlock_t *lock)
+{
+    /* If the slot has been emptied meanwhile, its hold is in the count. */
+    if (!slot_empty(lock))
+        stile__rwlock_release_counted(lock);
+}
+
 /* One attempt on a state that has no WRITER. Returns 0, EAGAIN if full, or EBUSY if it changed. */
 static int enter(stile_rwlock_t *lock, uint64_t seen)
 {
     if (seen & BIASED) {
-        if (!stile__slot_row)
+        if (!stile__reader.row)
             stile__slots_join();
         if (rwlock_enter_by_slot(lock))
             return 0;
@@ -119,7 +117,7 @@ static int sleep_once(struct reader *self, uint64_t seen)
 
 int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
 {
-    struct reader self = {.lock = lock, .deadline = deadline, .passes = may_hold(lock)};
+    struct reader self = {.lock = lock, .deadline = deadline, .passes = may_hold_to_read(lock)};
     struct wait wait = wait_begin(WAIT_FOR_LOCK, lock, deadline);
     int result;
 

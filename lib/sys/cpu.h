@@ -7,6 +7,7 @@
 
 #define likely(condition)   __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
+#define COLD                __attribute__((cold, noinline))
 #define NOINLINE            __attribute__((noinline))
 
 /* On the declaration of shared data, so that code reaches it without the global offset table. */
@@ -16,10 +17,10 @@
  */
 #define CACHE_LINE 128
 
-/* Spreads addresses, even evenly spaced ones, over a table (Fibonacci hashing). */
-static inline uint32_t address_hash(const void *address)
+/* Spreads addresses, even evenly spaced ones, over 2^bits values (Fibonacci hashing). */
+static inline uint32_t address_hash(const void *address, int bits)
 {
-    return (uint32_t)((uintptr_t)address * UINT64_C(0x9e3779b97f4a7c15) >> 48);
+    return (uint32_t)(uintptr_t)address * UINT32_C(0x9e3779b1) >> (32 - bits);
 }
 
 /* One step of a spin: from a few to some tens of nanoseconds, depending on the processor. */
@@ -29,6 +30,16 @@ static inline void cpu_relax(void)
     __builtin_ia32_pause();
 #else
     __asm__ volatile("isb"); /* `yield` takes no time at all on most cores. */
+#endif
+}
+
+/* Starts fetching a line that is about to be written. Not an access: the memory may be gone. */
+static inline void cpu_prefetch_to_write(const void *address)
+{
+#if defined(__x86_64__)
+    __asm__ volatile("prefetchw (%0)" : : "r"(address));
+#else
+    __builtin_prefetch(address, 1);
 #endif
 }
 

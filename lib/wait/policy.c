@@ -6,10 +6,10 @@
 #include "sys/setting.h"
 
 #include <stdlib.h>
-static int64_t GLANCE_TIME = 2000, LINGER_TIME = 60000, WATCH_TIME = 30000, MAX_GAP = 8000,
-               RACE_GAP = 1000, MIN_GAP = 50, LATE_YIELD = 500000, NEAR_MISS = 200000,
-               GAP_DECAY = 4, BAN_FIRST = 4, GAP_RESET = 1, LINGER_COST = 4, GLANCE_COST = 2,
-               WATCH_COST = 4;
+static int64_t GLANCE_TIME = 4000, LINGER_TIME = 60000, WATCH_TIME = 30000, MAX_GAP = 8000,
+               RACE_GAP = 300, MIN_GAP = 50, LATE_YIELD = 500000, NEAR_MISS = 200000,
+               GAP_DECAY = 32, BAN_FIRST = 4, GAP_RESET = 1, LINGER_COST = 4, GLANCE_COST = 2,
+               WATCH_COST = 4, NAP_EVERY = 128;
 #define KNOB(x)                                                                                    \
     if (getenv("K_" #x))                                                                           \
         x = atol(getenv("K_" #x));
@@ -39,6 +39,7 @@ static __thread struct {
     struct record watch[SITES], glance[SITES], linger[SITES];
     int32_t gap;
     int32_t yield_credit;
+    uint32_t lingers;
 } learned;
 
 static struct {
@@ -51,9 +52,10 @@ __attribute__((constructor(101))) static void read_settings(void)
 {
     store(&process.may_spin, stile__setting_is_on("STILE_SPIN"), RELAXED);
     KNOB(GLANCE_TIME)
-    KNOB(LINGER_TIME) KNOB(WATCH_TIME) KNOB(MAX_GAP) KNOB(RACE_GAP) KNOB(MIN_GAP) KNOB(LATE_YIELD)
-        KNOB(NEAR_MISS) KNOB(GAP_DECAY) KNOB(BAN_FIRST) KNOB(GAP_RESET) KNOB(LINGER_COST)
-            KNOB(GLANCE_COST) KNOB(WATCH_COST)
+    KNOB(LINGER_TIME)
+    KNOB(WATCH_TIME) KNOB(MAX_GAP) KNOB(RACE_GAP) KNOB(MIN_GAP) KNOB(LATE_YIELD) KNOB(NEAR_MISS)
+        KNOB(GAP_DECAY) KNOB(BAN_FIRST) KNOB(GAP_RESET) KNOB(LINGER_COST) KNOB(GLANCE_COST)
+            KNOB(WATCH_COST) KNOB(NAP_EVERY)
 }
 
 static int64_t min(int64_t a, int64_t b)
@@ -63,7 +65,7 @@ static int64_t min(int64_t a, int64_t b)
 
 static struct record *record_of(const struct wait *wait, enum phase phase)
 {
-    size_t site = address_hash(wait->object) % SITES;
+    size_t site = address_hash(wait->object, 3);
     return &(phase == WATCH    ? learned.watch
              : phase == GLANCE ? learned.glance
                                : learned.linger)[site];
@@ -121,7 +123,7 @@ static bool start(struct wait *wait)
             return enter(wait, ASLEEP, 0, 0);
         wait->gap = learned.gap + MIN_GAP;
         wait->began = stile__now();
-        return enter(wait, WATCH, wait->began, WATCH_TIME);
+        return enter(wait, WATCH, wait->began, WATCH_TIME + 8 * learned.gap);
     }
     if (GAP_RESET)
         learned.gap = 0;
@@ -139,7 +141,8 @@ static bool watch(struct wait *wait)
         return enter(wait, ASLEEP, now, 0);
     }
     do
-        cpu_relax();
+        for (int64_t i = 0; i <= wait->gap / 512; i++)
+            cpu_relax();
     while (++wait->looks < MAX_LOOKS && stile__now() < now + wait->gap);
     wait->gap = min(wait->gap + wait->gap / 2, MAX_GAP);
     return true;
