@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <gnu/lib-names.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
@@ -51,11 +52,20 @@ static bool reassure_address_sanitizer(void)
     return add_to_list("ASAN_OPTIONS", "verify_asan_link_order=0", PRELOAD_FIRST);
 }
 
+/* Behind a preloaded glibc, a library would be loaded but never called. */
+static bool preloads_glibc(void)
+{
+    const char *list = getenv("LD_PRELOAD");
+    return list && (strstr(list, LIBC_SO) || strstr(list, LIBPTHREAD_SO));
+}
+
 int launch_preload(const struct library *library, enum preload_position position)
 {
     char *path = library_find(library);
     if (!path)
         return STATUS_STILE_FAILED;
+    if (preloads_glibc())
+        position = PRELOAD_FIRST;
     bool ready = add_to_list("LD_PRELOAD", path, position) && reassure_address_sanitizer() &&
                  settle("STILE_SPIN") && settle("STILE_MADVISE");
     if (!ready)
