@@ -66,7 +66,7 @@ int wait_status(pid_t child);
 bool is_child(pid_t forked);
 
 /* Runs the block that follows in a child process, and waits for it to succeed. */
-#define IN_CHILD(fork_call) for (bool in_child = is_child(fork_call()); in_child; _exit(0))
+#define IN_CHILD(fork_call) for (; is_child(fork_call()); _exit(0))
 
 /* The system's libc, as dlopen gives it: lookups in it pass any preload by. */
 void *libc_handle(void);

@@ -45,6 +45,7 @@ tests_posix_unwinding_CPPFLAGS = $(TEST_CPPFLAGS)
 POSIX_TESTS = tests/posix/on-glibc.sh \
 	tests/posix/on-stile.sh \
 	tests/posix/early.sh \
+	tests/posix/footprint.sh \
 	tests/posix/linking.sh \
 	tests/posix/promises.sh \
 	tests/posix/settings.sh \

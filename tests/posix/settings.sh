@@ -12,3 +12,9 @@ for setting in STILE_SPIN STILE_MADVISE; do
             on_stile "$built/tourist"
     )
 done
+
+# The one system call beyond futexes, clocks and yield leaves a mark. An emulator ignores it.
+if ((${#emulator[@]} == 0)); then
+    expect 0 1 '' on_stile grep -c '^VmFlags:.* wf' /proc/self/smaps
+    STILE_MADVISE=0 expect 1 0 '' on_stile grep -c '^VmFlags:.* wf' /proc/self/smaps
+fi

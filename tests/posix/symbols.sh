@@ -26,14 +26,16 @@ diff replaced <(functions_of "$library")
     awk '{ printf "void f%d(void); __asm__(\".symver f%d, %s\");\n", NR, NR, $0 }' all
     echo 'static const struct { const char *name; void *address; } symbols[] = {'
     awk '{ printf "{\"%s\", f%d},\n", $0, NR }' all
-    echo '};
+    cat <<'END'
+    };
     int main(void)
     {
         Dl_info found;
         for (size_t i = 0; i < sizeof symbols / sizeof *symbols; i++)
             if (dladdr(symbols[i].address, &found))
                 printf("%s %s\n", symbols[i].name, basename(found.dli_fname));
-    }'
+    }
+END
 } >bindings.c
 compile -fPIE -pie -o bindings bindings.c
 
@@ -42,3 +44,13 @@ diff <(sed 's/$/ libc.so.6/' all) <(on_glibc ./bindings)
 diff <(sed -E "/$left_to_glibc/ { s/\$/ libc.so.6/; b }; s/\$/ libstile-pthread.so/" all) \
     <(on_stile ./bindings)
 echo "All $(wc -l <replaced) bind to Stile."
+
+# A program linked long ago calls the oldest version, or the alias where there is one. The old
+# condvar is another type altogether, which old-cond.c covers.
+grep -vE '^pthread_cond_' replaced | sort -V | awk -F@ '
+    { name = $1; alias = sub(/^__/, "", name) }
+    alias || !(name in oldest) { oldest[name] = $0 }
+    END { for (name in oldest) printf "__asm__(\".symver %s, %s\");\n", name, oldest[name] }' >old.h
+build_tourist -include old.h
+readelf --dyn-syms --wide tourist | grep ' __pthread_mutex_lock@'
+expect 0 libstile-pthread.so '' on_stile ./tourist
