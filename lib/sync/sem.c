@@ -8,6 +8,8 @@
 #include "sys/cancel.h"
 #include "wait/policy.h"
 
+__thread const stile_sem_t *stile__last_posted;
+
 struct taker {
     stile_sem_t *sem;
     struct standing standing;
@@ -16,6 +18,19 @@ struct taker {
 static bool take(struct taker *self)
 {
     return sem_take(self->sem, favour_says_defer(&self->sem->hints, &self->standing));
+}
+
+/* Spins for as long as the policy allows. Returns true if it took one. */
+static bool spin(struct taker *self, struct wait *wait)
+{
+    while (stile__wait_spin(wait)) {
+        if (sem_count(self->sem) == 0)
+            continue;
+        if (take(self))
+            return true;
+        stile__wait_lost_race(wait);
+    }
+    return false;
 }
 
 /* The cancelled thread may have used up a wake, which is then owed to another. */
@@ -55,13 +70,12 @@ static int sleep_once(struct taker *self, struct deadline deadline, bool interru
 int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptible)
 {
     struct taker self = {.sem = sem};
+    enum wait_kind kind = load(&stile__last_posted, RELAXED) == sem ? WAIT_FOR_LOCK : WAIT_FOR_EVENT;
     int error = 0;
 
     for (;;) {
-        struct wait wait = wait_begin(WAIT_FOR_EVENT, sem, deadline);
-        bool taken = take(&self);
-        while (!taken && stile__wait_spin(&wait))
-            taken = take(&self);
+        struct wait wait = wait_begin(kind, sem, deadline);
+        bool taken = spin(&self, &wait);
         int result = taken ? 0 : sleep_once(&self, deadline, interruptible);
         stile__wait_end(&wait);
 

@@ -14,6 +14,9 @@
 
 #define ONE_SLEEPER (UINT64_C(1) << 32)
 
+/* The semaphore that this thread posted last. If it waits for that one, it uses it as a lock. */
+extern INTERNAL __thread const stile_sem_t *stile__last_posted;
+
 static inline uint32_t sem_count(const stile_sem_t *sem)
 {
     return (uint32_t)load(&sem->state, RELAXED);
@@ -23,8 +26,8 @@ static inline uint32_t sem_count(const stile_sem_t *sem)
 static inline bool sem_take(stile_sem_t *sem, uint32_t reserved)
 {
     uint64_t seen = load(&sem->state, RELAXED);
-    while ((uint32_t)seen > reserved)
-        if (cas(&sem->state, &seen, seen - 1, ACQUIRE, RELAXED))
+    while (likely((uint32_t)seen > reserved))
+        if (likely(cas(&sem->state, &seen, seen - 1, ACQUIRE, RELAXED)))
             return true;
     return false;
 }
@@ -36,6 +39,7 @@ static inline bool sem_take_fast(stile_sem_t *sem)
 
 static inline int sem_give(stile_sem_t *sem)
 {
+    store(&stile__last_posted, sem, RELAXED);
     uint32_t hints = load(&sem->hints, RELAXED);
     uint64_t seen = load(&sem->state, RELAXED);
     do {
@@ -43,7 +47,7 @@ static inline int sem_give(stile_sem_t *sem)
             return EOVERFLOW;
     } while (!cas(&sem->state, &seen, seen + 1, RELEASE, RELAXED));
 
-    if (seen >= ONE_SLEEPER)
+    if (unlikely(seen >= ONE_SLEEPER))
         stile__favour_wake(low_half(&sem->state), hints);
     return 0;
 }

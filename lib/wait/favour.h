@@ -42,7 +42,7 @@ enum {
  * Hand-over idles the lock for a wake-up, up to 60 us, so this keeps its cost below a tenth, and
  * the wait against a thread that relocks at once near a millisecond.
  */
-#define PATIENCE (750 * MICROSECONDS)
+#define PATIENCE (1000 * MICROSECONDS)
 
 /* Several wake-ups long, so that a promised thread with a free CPU nearly always arrives in time.
  */

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 static int64_t GLANCE_TIME = 4000, LINGER_TIME = 60000, WATCH_TIME = 30000, MAX_GAP = 8000,
                RACE_GAP = 300, MIN_GAP = 50, LATE_YIELD = 500000, NEAR_MISS = 200000,
-               GAP_DECAY = 32, BAN_FIRST = 4, GAP_RESET = 1, LINGER_COST = 4, GLANCE_COST = 2,
+               GAP_DECAY = 32, BAN_FIRST = 16, GAP_RESET = 1, LINGER_COST = 4, GLANCE_COST = 2,
                WATCH_COST = 4, NAP_EVERY = 128;
 #define KNOB(x)                                                                                    \
     if (getenv("K_" #x))                                                                           \
@@ -237,6 +237,8 @@ void stile__wait_poll(struct wait *wait)
 
 void stile__wait_lost_race(struct wait *wait)
 {
+    if (wait->kind != WAIT_FOR_LOCK)
+        return;
     learned.gap = (int32_t)min(learned.gap * 2 + RACE_GAP, MAX_GAP);
     wait->gap = learned.gap;
 }
