@@ -9,7 +9,7 @@
 static int64_t GLANCE_TIME = 4000, LINGER_TIME = 60000, WATCH_TIME = 30000, MAX_GAP = 8000,
                RACE_GAP = 300, MIN_GAP = 50, LATE_YIELD = 500000, NEAR_MISS = 200000,
                GAP_DECAY = 32, BAN_FIRST = 16, GAP_RESET = 1, LINGER_COST = 4, GLANCE_COST = 2,
-               WATCH_COST = 4, NAP_EVERY = 128;
+               WATCH_COST = 4, YIELD_GAIN = 10000, MAX_SAVINGS = 20000000, SAVINGS = 5000000;
 #define KNOB(x)                                                                                    \
     if (getenv("K_" #x))                                                                           \
         x = atol(getenv("K_" #x));
@@ -19,7 +19,7 @@ enum phase {
     WATCH,
     GLANCE,
     LINGER,
-    ASLEEP
+    ASLEEP, LATE
 };
 
 enum {
@@ -38,14 +38,14 @@ struct record {
 static __thread struct {
     struct record watch[SITES], glance[SITES], linger[SITES];
     int32_t gap;
-    int32_t yield_credit;
+    uint32_t yields_paid;
     uint32_t lingers;
 } learned;
 
 static struct {
     _Alignas(CACHE_LINE) bool may_spin;
     int64_t ban_ends;
-    int64_t ban_factor;
+    int64_t ban_factor, savings, charged_until;
 } process = {.may_spin = true};
 
 __attribute__((constructor(101))) static void read_settings(void)
@@ -55,7 +55,7 @@ __attribute__((constructor(101))) static void read_settings(void)
     KNOB(LINGER_TIME)
     KNOB(WATCH_TIME) KNOB(MAX_GAP) KNOB(RACE_GAP) KNOB(MIN_GAP) KNOB(LATE_YIELD) KNOB(NEAR_MISS)
         KNOB(GAP_DECAY) KNOB(BAN_FIRST) KNOB(GAP_RESET) KNOB(LINGER_COST) KNOB(GLANCE_COST)
-            KNOB(WATCH_COST) KNOB(NAP_EVERY)
+            KNOB(WATCH_COST) KNOB(YIELD_GAIN) KNOB(MAX_SAVINGS) KNOB(SAVINGS) process.savings = SAVINGS;
 }
 
 static int64_t min(int64_t a, int64_t b)
@@ -148,21 +148,27 @@ static bool watch(struct wait *wait)
     return true;
 }
 
-static void came_back_late(int64_t now, int64_t lost)
+static void yield_paid(void)
 {
-    if (lost <= learned.yield_credit) {
-        learned.yield_credit -= (int32_t)lost;
+    if (++learned.yields_paid % 32 == 0)
+        store(&process.savings, min(load(&process.savings, RELAXED) + 32 * YIELD_GAIN, MAX_SAVINGS), RELAXED);
+}
+
+static void yield_overslept(int64_t from, int64_t to)
+{
+    int64_t charged = load(&process.charged_until, RELAXED);
+    if (from < charged)
         return;
-    }
-    learned.yield_credit = 0;
-    int64_t ended = load(&process.ban_ends, RELAXED);
-    if (now < ended)
+    store(&process.charged_until, to, RELAXED);
+    int64_t lost = min(to - from, 10 * MILLISECONDS);
+    int64_t savings = load(&process.savings, RELAXED);
+    store(&process.savings, lost < savings ? savings - lost : 0, RELAXED);
+    if (lost < savings)
         return;
     int64_t factor = load(&process.ban_factor, RELAXED);
-    lost = min(lost, 10 * MILLISECONDS);
-    factor = now - ended > lost * 32 ? BAN_FIRST : min(factor * 8, 256);
+    factor = to - load(&process.ban_ends, RELAXED) > lost * 16 ? BAN_FIRST : min(factor * 8, 256);
     store(&process.ban_factor, factor, RELAXED);
-    store(&process.ban_ends, now + lost * factor, RELAXED);
+    store(&process.ban_ends, to + lost * factor, RELAXED);
 }
 
 static bool linger(struct wait *wait)
@@ -181,14 +187,10 @@ static bool linger(struct wait *wait)
     }
     cpu_yield();
     int64_t away = stile__now() - now;
-    if (away < LATE_YIELD) {
-        learned.yield_credit =
-            (int32_t)min(learned.yield_credit + 2 * MICROSECONDS, 10 * MILLISECONDS);
-        return true;
+    if (away >= LATE_YIELD) {
+        wait->began = now;
+        enter(wait, LATE, now, away);
     }
-    came_back_late(now + away, away);
-    failed(record_of(wait, LINGER), LINGER_COST, 5);
-    enter(wait, ASLEEP, now, 0);
     return true;
 }
 
@@ -216,6 +218,9 @@ bool stile__wait_spin(struct wait *wait)
         return glance(wait);
     case LINGER:
         return linger(wait);
+    case LATE:
+        failed(record_of(wait, LINGER), LINGER_COST, 5);
+        return enter(wait, ASLEEP, 0, 0);
     default:
         return false;
     }
@@ -249,7 +254,11 @@ void stile__wait_end(struct wait *wait)
         return;
     if (wait->phase == WATCH)
         learned.gap -= (int32_t)((learned.gap + GAP_DECAY - 1) / GAP_DECAY);
-    if (wait->phase != ASLEEP)
+    if (wait->phase == LINGER)
+        yield_paid();
+    if (wait->phase == LATE)
+        yield_overslept(wait->began, wait->phase_ends);
+    else if (wait->phase != ASLEEP)
         paid(record_of(wait, (enum phase)wait->phase));
     else if (wait->kind == WAIT_FOR_EVENT && wait->began && stile__now() - wait->began < NEAR_MISS)
         rests(record_of(wait, LINGER));
