@@ -12,7 +12,7 @@ typedef struct stile_sem {
     uint32_t hints;
 } stile_sem_t;
 
-#define STILE_SEM_MAX 0x7fffffffu
+#define STILE_SEM_MAX 0x7fffffffU
 
 /* clang-format off */
 #define STILE_SEM_INIT(count) {(count), 0, 0}

@@ -21,11 +21,39 @@
 
 /* A node's state. */
 enum {
-    ASLEEP = 1U << 0,   /* by the waiter: the release must wake it */
-    LEAVING = 1U << 1,  /* by the waiter, and alone: it is busy with the cond */
-    CLAIMED = 1U << 2,  /* by a waker: it is off the queue, and too late to leave */
-    RELEASED = 1U << 3, /* by a waker: the same, and the node is the waiter's again */
+    ASLEEP = 1U << 0,    /* by the waiter: the release must wake it */
+    LEAVING = 1U << 1,   /* by the waiter, and alone: it is busy with the cond */
+    CLAIMED = 1U << 2,   /* by a waker: it is off the queue, and too late to leave */
+    RELEASED = 1U << 3,  /* by a waker: the same, and the node is the waiter's again */
+    IN_HALL = 1U << 4,   /* by the waiter: like ASLEEP, but it sleeps in the hall */
+    BROADCAST = 1U << 5, /* by a waker, with RELEASED: others were released too */
 };
+
+/*
+ * A thread sleeps on its own node, where a signal wakes it alone. But a broadcast would then make a
+ * system call for each, and be preempted between them with the mutex held. So a thread whose last
+ * wake-up was a broadcast sleeps in a hall instead: a futex that conds share, which is never freed,
+ * and whose value only ever has to change. Classes keep most other sleepers there undisturbed.
+ */
+enum {
+    HALL_BITS = 6
+};
+
+static struct {
+    _Alignas(CACHE_LINE) uint32_t futex;
+} halls[1 << HALL_BITS];
+
+static __thread bool expects_broadcast;
+
+static uint32_t *hall_of(const stile_cond_t *cond)
+{
+    return &halls[address_hash(cond, HALL_BITS)].futex;
+}
+
+static uint32_t class_of(const cond_waiter_t *waiter)
+{
+    return 1U << address_hash(waiter, 5);
+}
 
 static void lock_queue(stile_cond_t *cond)
 {
@@ -81,19 +109,36 @@ void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool cancellab
     guard_unlock(&cond->guard);
 }
 
-/* Returns 0 once released, or the deadline's error. The acquires pair with mark(). */
+/* Sleeps once, if the state is still `seen`. Returns as stile__futex_wait does. */
+static int sleep_once(cond_waiter_t *self, uint32_t seen, struct deadline deadline,
+                      bool cancellable)
+{
+    uint32_t *futex = &self->state;
+    uint32_t asleep = (seen & CLAIMED) | (expects_broadcast ? IN_HALL : ASLEEP);
+    uint32_t expected = asleep;
+    if (asleep & IN_HALL) {
+        /* Read before the swap, so that a waker who sees IN_HALL changes the value after it. */
+        futex = hall_of(self->cond);
+        expected = load(futex, ACQUIRE);
+    }
+    if (!cas_from(&self->state, seen, asleep, RELEASE))
+        return EAGAIN;
+    return (cancellable ? stile__futex_wait_cancellable
+                        : stile__futex_wait)(futex, expected, class_of(self), deadline);
+}
+
+/* Returns 0 once released, or the deadline's error. The acquire pairs with mark(). */
 static int sleep_until_released(cond_waiter_t *self, struct deadline deadline, bool cancellable)
 {
-    uint32_t seen = load(&self->state, ACQUIRE);
-    while (!(seen & RELEASED)) {
-        if (!cas(&self->state, &seen, seen | ASLEEP, ACQUIRE, ACQUIRE))
-            continue;
-        int result = (cancellable ? stile__futex_wait_cancellable : stile__futex_wait)(
-            &self->state, seen | ASLEEP, ANY_CLASS, deadline);
+    uint32_t seen;
+    while (!((seen = load(&self->state, ACQUIRE)) & RELEASED)) {
+        int result = sleep_once(self, seen, deadline, cancellable);
         if (result == ETIMEDOUT || result == EINVAL)
             return result;
-        seen = load(&self->state, ACQUIRE);
+        /* If that wake was for someone else, the hall is too busy to stay in. */
+        expects_broadcast &= result != 0;
     }
+    expects_broadcast = seen & BROADCAST;
     return 0;
 }
 
@@ -147,13 +192,13 @@ void stile__cond_abandon(cond_waiter_t *self)
 }
 
 /*
- * Sets a bit in the state of a dequeued waiter, once that is not LEAVING, and returns the state
+ * Sets bits in the state of a dequeued waiter, once that is not LEAVING, and returns the state
  * before. Acquire orders the leaver's use of the cond before the caller's return.
  */
-static uint32_t mark(uint32_t *state, uint32_t bit, uint32_t likeliest)
+static uint32_t mark(uint32_t *state, uint32_t bits, uint32_t likeliest)
 {
     uint32_t seen = likeliest;
-    while (!cas(state, &seen, seen | bit, ACQ_REL, RELAXED)) {
+    while (!cas(state, &seen, seen | bits, ACQ_REL, RELAXED)) {
         if (seen == LEAVING) {
             stile__futex_wait(state, LEAVING, ANY_CLASS, NO_DEADLINE);
             seen = 0;
@@ -162,11 +207,24 @@ static uint32_t mark(uint32_t *state, uint32_t bit, uint32_t likeliest)
     return seen;
 }
 
-static void release(cond_waiter_t *waiter, uint32_t likeliest)
+/* Returns the waiter's class if it has still to be woken in the hall, else 0. */
+static uint32_t release(cond_waiter_t *waiter, uint32_t bits, uint32_t likeliest)
 {
     uint32_t *state = &waiter->state;
-    if (mark(state, RELEASED, likeliest) & ASLEEP)
+    uint32_t class = class_of(waiter);
+    uint32_t before = mark(state, bits, likeliest);
+    if (before & ASLEEP)
         stile__futex_wake(state, 1, ANY_CLASS);
+    return before & IN_HALL ? class : 0;
+}
+
+/* Release: a sleeper that reads the new value also sees that it has been released. */
+static void wake_in_hall(uint32_t *hall, uint32_t classes)
+{
+    if (classes) {
+        fetch_add(hall, 1, RELEASE);
+        stile__futex_wake(hall, EVERYONE, classes);
+    }
 }
 
 void stile__cond_signal(stile_cond_t *cond)
@@ -182,7 +240,7 @@ void stile__cond_signal(stile_cond_t *cond)
     guard_unlock(&cond->guard);
 
     if (waiter)
-        release(waiter, 0);
+        wake_in_hall(hall_of(cond), release(waiter, RELEASED, 0));
 }
 
 void stile__cond_broadcast(stile_cond_t *cond)
@@ -203,10 +261,13 @@ void stile__cond_broadcast(stile_cond_t *cond)
     for (cond_waiter_t *waiter = oldest->next; waiter; waiter = waiter->next)
         mark(&waiter->state, CLAIMED, 0);
 
+    uint32_t bits = oldest->next ? RELEASED | BROADCAST : RELEASED;
+    uint32_t classes = 0;
     for (cond_waiter_t *waiter = oldest, *next; waiter; waiter = next) {
         next = waiter->next;
-        release(waiter, waiter == oldest ? 0 : CLAIMED);
+        classes |= release(waiter, bits, waiter == oldest ? 0 : CLAIMED);
     }
+    wake_in_hall(hall_of(cond), classes);
 }
 
 void stile__cond_drain(stile_cond_t *cond)

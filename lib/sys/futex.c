@@ -6,6 +6,16 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "sys/atomic.h"
+#include "sys/descriptor.h"
+
+/* In the descriptor's cancellation flags. */
+enum {
+    CANCEL_ASYNCHRONOUS = 1U << 1,
+    CANCEL_BEGUN = 1U << 2,
+    CANCEL_DELIVERED = 1U << 3,
+};
+
 /* Returns the kernel's result, or a negated errno value. */
 static int futex(uint32_t *word, int op, uint32_t value, const struct timespec *at,
                  uint32_t classes)
@@ -31,10 +41,23 @@ int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t cl
                                   struct deadline deadline)
 {
     /* glibc interrupts a system call for cancellation only while the type is asynchronous. */
+    uint32_t *flags = descriptor_field(DESCRIPTOR_CANCEL_FLAGS);
     int type;
     pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, &type); /* NOLINT(cert-pos47-c) */
     int result = stile__futex_wait(word, expected, classes, deadline);
+    uint32_t before = load(flags, RELAXED);
     pthread_setcanceltype(type, NULL);
+
+    /*
+     * A canceller that saw the asynchronous type may not have sent its signal yet. Wait for it as
+     * glibc does, or it could come after the thread has returned, and replace the thread's result.
+     */
+    uint32_t seen = load(flags, RELAXED);
+    bool confirmed = before & ~seen & CANCEL_ASYNCHRONOUS;
+    while (confirmed && (seen & (CANCEL_BEGUN | CANCEL_DELIVERED)) == CANCEL_BEGUN) {
+        stile__futex_wait(flags, seen, ANY_CLASS, NO_DEADLINE);
+        seen = load(flags, RELAXED);
+    }
     return result;
 }
 

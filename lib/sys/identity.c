@@ -5,22 +5,21 @@
 #include <sys/mman.h>
 #include <time.h>
 
+#include "sys/descriptor.h"
 #include "sys/setting.h"
 
 #if defined(__x86_64__)
-#define TID_IN_DESCRIPTOR 0x2d0
-#define LARGEST_PAGE      4096
+#define LARGEST_PAGE 4096
 #else
-#define TID_IN_DESCRIPTOR 0xd0
-#define LARGEST_PAGE      65536
+#define LARGEST_PAGE 65536
 #endif
 
 ptrdiff_t stile__thread_id_offset;
 
 /*
  * The kernel rewrites the id in glibc's thread descriptor on every fork, which no copy of ours
- * could rely on. The descriptor is private, so the usual place is used only if it agrees with a
- * public route to the same field: a thread's CPU clock is named ~id << 3, plus flags.
+ * could rely on. The field is confirmed by a public
+ * route to it: a thread's CPU clock is named ~id << 3, plus flags.
  */
 pid_t stile__find_thread_id(void)
 {
@@ -29,7 +28,7 @@ pid_t stile__find_thread_id(void)
     pid_t id = ~(clock >> 3);
 
     ptrdiff_t offset =
-        (ptrdiff_t)(pthread_self() + TID_IN_DESCRIPTOR - (uintptr_t)__builtin_thread_pointer());
+        (char *)descriptor_field(DESCRIPTOR_TID) - (char *)__builtin_thread_pointer();
     if (thread_id_at(offset) == id)
         store(&stile__thread_id_offset, offset, RELAXED);
     return id;

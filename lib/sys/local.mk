@@ -1,5 +1,5 @@
 lib_libcore_la_SOURCES += lib/sys/atomic.h lib/sys/cpu.h \
-	lib/sys/cancel.h \
+	lib/sys/cancel.h lib/sys/descriptor.h \
 	lib/sys/clock.c lib/sys/clock.h \
 	lib/sys/futex.c lib/sys/futex.h \
 	lib/sys/identity.c lib/sys/identity.h \

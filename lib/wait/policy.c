@@ -8,8 +8,8 @@
 #include <stdlib.h>
 static int64_t GLANCE_TIME = 4000, LINGER_TIME = 60000, WATCH_TIME = 30000, MAX_GAP = 8000,
                RACE_GAP = 300, MIN_GAP = 50, LATE_YIELD = 500000, NEAR_MISS = 200000,
-               GAP_DECAY = 32, BAN_FIRST = 16, GAP_RESET = 1, LINGER_COST = 4, GLANCE_COST = 2,
-               WATCH_COST = 4, YIELD_GAIN = 10000, MAX_SAVINGS = 20000000, SAVINGS = 5000000;
+               GAP_DECAY = 32, BAN_FIRST = 16, GAP_RESET = 1, LINGER_COST = 2, GLANCE_COST = 2,
+               WATCH_COST = 4, YIELD_GAIN = 20000, MAX_SAVINGS = 20000000, SAVINGS = 5000000;
 #define KNOB(x)                                                                                    \
     if (getenv("K_" #x))                                                                           \
         x = atol(getenv("K_" #x));
@@ -19,7 +19,8 @@ enum phase {
     WATCH,
     GLANCE,
     LINGER,
-    ASLEEP, LATE
+    ASLEEP,
+    LATE
 };
 
 enum {
@@ -53,9 +54,10 @@ __attribute__((constructor(101))) static void read_settings(void)
     store(&process.may_spin, stile__setting_is_on("STILE_SPIN"), RELAXED);
     KNOB(GLANCE_TIME)
     KNOB(LINGER_TIME)
-    KNOB(WATCH_TIME) KNOB(MAX_GAP) KNOB(RACE_GAP) KNOB(MIN_GAP) KNOB(LATE_YIELD) KNOB(NEAR_MISS)
-        KNOB(GAP_DECAY) KNOB(BAN_FIRST) KNOB(GAP_RESET) KNOB(LINGER_COST) KNOB(GLANCE_COST)
-            KNOB(WATCH_COST) KNOB(YIELD_GAIN) KNOB(MAX_SAVINGS) KNOB(SAVINGS) process.savings = SAVINGS;
+    KNOB(WATCH_TIME)
+    KNOB(MAX_GAP) KNOB(RACE_GAP) KNOB(MIN_GAP) KNOB(LATE_YIELD) KNOB(NEAR_MISS) KNOB(GAP_DECAY)
+        KNOB(BAN_FIRST) KNOB(GAP_RESET) KNOB(LINGER_COST) KNOB(GLANCE_COST) KNOB(WATCH_COST)
+            KNOB(YIELD_GAIN) KNOB(MAX_SAVINGS) KNOB(SAVINGS) process.savings = SAVINGS;
 }
 
 static int64_t min(int64_t a, int64_t b)
@@ -151,7 +153,8 @@ static bool watch(struct wait *wait)
 static void yield_paid(void)
 {
     if (++learned.yields_paid % 32 == 0)
-        store(&process.savings, min(load(&process.savings, RELAXED) + 32 * YIELD_GAIN, MAX_SAVINGS), RELAXED);
+        store(&process.savings, min(load(&process.savings, RELAXED) + 32 * YIELD_GAIN, MAX_SAVINGS),
+              RELAXED);
 }
 
 static void yield_overslept(int64_t from, int64_t to)
@@ -177,7 +180,7 @@ static bool linger(struct wait *wait)
     bool may_yield = now >= load(&process.ban_ends, RELAXED);
     if ((now >= wait->phase_ends && (!may_yield || wait->looks >= MIN_YIELDS)) ||
         wait->looks > MAX_LOOKS) {
-        failed(record_of(wait, LINGER), LINGER_COST, 5);
+        failed(record_of(wait, LINGER), LINGER_COST, 3);
         return enter(wait, ASLEEP, now, 0);
     }
     wait->looks++;
@@ -219,7 +222,7 @@ bool stile__wait_spin(struct wait *wait)
     case LINGER:
         return linger(wait);
     case LATE:
-        failed(record_of(wait, LINGER), LINGER_COST, 5);
+        failed(record_of(wait, LINGER), LINGER_COST, 3);
         return enter(wait, ASLEEP, 0, 0);
     default:
         return false;
