@@ -39,6 +39,7 @@ static struct tour tour;
 
 TEST_EACH(the_child_reuses_idle_objects, 2)
 {
+    skip_without_threads_after_fork();
     tour_init(&tour, false);
     run_threads(TOURISTS, tour_together, &tour);
     tour_alone(&tour);
@@ -52,6 +53,7 @@ TEST_EACH(the_child_reuses_idle_objects, 2)
 TEST_EACH(the_child_initializes_objects_that_had_holders_and_waiters, 2)
 {
     struct worker waiters[5];
+    skip_without_threads_after_fork();
     tour_init(&tour, false);
     tour_alone(&tour);
     OK(pthread_mutex_lock(&tour.mutexes[RECURSIVE]));
@@ -117,6 +119,7 @@ static void *keep_visiting(void *mutex)
 TEST(fork_handlers_carry_a_contended_mutex_into_the_child)
 {
     struct worker rivals[3];
+    skip_without_threads_after_fork();
     OK(pthread_atfork(lock_for_fork, unlock_after_fork, unlock_after_fork));
     for (int i = 0; i < COUNT(rivals); i++)
         worker_start(&rivals[i], keep_visiting, &monitor.mutex);
@@ -183,6 +186,7 @@ TEST_EACH(the_child_uses_a_condvar_without_touching_its_old_waiters_stacks, 6)
 
 TEST_EACH(the_child_wakes_a_new_waiter_on_a_condvar_that_had_old_ones, 2)
 {
+    skip_without_threads_after_fork();
     lock_with_waiters_asleep();
     IN_CHILD(EITHER_FORK)
     {

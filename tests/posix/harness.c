@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 Suite *test_suite(void)
@@ -32,6 +33,25 @@ void skip(const char *reason)
 {
     dprintf(STDOUT_FILENO, "skipped %s: %s\n", tcase_name(), reason);
     _exit(0);
+}
+
+static bool is_emulated(void)
+{
+    void *head;
+    size_t size;
+    return syscall(SYS_get_robust_list, 0, &head, &size) != 0 && errno == ENOSYS;
+}
+
+void skip_without_robust_lists(void)
+{
+    if (is_emulated())
+        skip("the emulator has no robust lists");
+}
+
+void skip_without_threads_after_fork(void)
+{
+    if (is_emulated())
+        skip("the emulator cannot start a thread after fork");
 }
 
 void start_blocked(struct worker *worker, void *(*body)(void *), void *arg)

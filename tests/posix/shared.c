@@ -2,7 +2,6 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/syscall.h>
 
 #include "posix/harness.h"
 #include "posix/tour.h"
@@ -74,10 +73,7 @@ TEST(named_semaphores_work_with_a_process_without_stile)
 TEST(a_robust_mutex_reports_a_process_that_died_holding_it)
 {
     pthread_mutex_t *mutex = map_shared(sizeof(pthread_mutex_t));
-    void *head;
-    size_t size;
-    if (syscall(SYS_get_robust_list, 0, &head, &size) != 0)
-        skip("no robust lists here, as under an emulator");
+    skip_without_robust_lists();
     init_mutex(mutex, ROBUST | ALSO_SHARED);
     IN_CHILD(fork)
     {

@@ -60,6 +60,7 @@ static const int ownerless[] = {NORMAL, ADAPTIVE, FOR_SEM};
 
 TEST_EACH(a_child_gets_past_a_waiter_left_behind, COUNT(ownerless) * ROUNDS_TRIED * 2)
 {
+    skip_without_threads_after_fork();
     pass_over(ownerless[variant / 2 / ROUNDS_TRIED], variant / 2 % ROUNDS_TRIED);
     IN_CHILD((variant % 2 ? _Fork : fork))
     {
@@ -81,6 +82,7 @@ TEST_EACH(readers_get_past_a_writer_that_is_stopped_or_left_behind, 3)
         OK(on_another_thread(visit_to_read, &rwlock));
         resume_stopped();
     } else {
+        skip_without_threads_after_fork();
         IN_CHILD((variant == 1 ? fork : _Fork))
         {
             OK(visit_to_read(&rwlock));
