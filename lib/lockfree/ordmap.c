@@ -232,6 +232,7 @@ static void free_parts(struct parts *parts)
     free(parts->node);
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.*): it ignores cleanups. */
 static int add(stile_ordmap_t *map, struct key key, void *value, bool replace)
 {
     if (!key_is_valid(key))
@@ -267,6 +268,7 @@ static int add(stile_ordmap_t *map, struct key key, void *value, bool replace)
         }
     }
 }
+/* NOLINTEND(clang-analyzer-unix.Malloc,clang-analyzer-deadcode.*) */
 
 int stile_ordmap_insert(stile_ordmap_t *map, const void *key, size_t key_size, void *value)
 {

@@ -1,10 +1,10 @@
 #include "rcu/fork.h"
 
-#include <errno.h>
 #include <pthread.h>
 #include <urcu/urcu-bp.h>
 
 #include "rcu/reclaim.h"
+#include "rcu/section.h"
 #include "wait/bell.h"
 
 bool stile__rcu_in_use;
@@ -82,8 +82,7 @@ void stile__rcu_grace_period(void)
 
 static void before_fork(void)
 {
-    int saved = errno;
-    int depth = load(&stile__rcu_in_use, ACQUIRE) ? urcu_bp_read_ongoing() : 0;
+    int depth = load(&stile__rcu_in_use, ACQUIRE) ? stile__rcu_depth() : 0;
     if (depth)
         fetch_add(&lapses_begun, 1, SEQ_CST);
     for (int i = 0; i < depth; i++)
@@ -98,7 +97,6 @@ static void before_fork(void)
         urcu_bp_read_lock();
     if (depth)
         fetch_add(&lapses_ended, 1, SEQ_CST);
-    errno = saved;
 }
 
 static void after_fork_in_parent(void)

@@ -282,7 +282,7 @@ static bool round_has_ended(int64_t round)
 
 static bool would_wait_for_itself(void)
 {
-    return is_reclaimer || stile__rcu_is_reading();
+    return is_reclaimer || stile__rcu_depth() > 0;
 }
 
 /* liburcu's own wait cannot be abandoned, so the reclaimer does it. */

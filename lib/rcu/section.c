@@ -9,8 +9,16 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <stdlib.h>
 #include <stile/rcu.h>
+
+/*
+ * liburcu declares a reader's record aligned to a cache line but does not place it so, which UBSan
+ * would report. The inline functions touch only its first word, which packing does not move.
+ */
+#pragma pack(push, 8)
 #include <urcu/urcu-bp.h>
+#pragma pack(pop)
 
 #include "rcu/foreign.h"
 #include "rcu/fork.h"
@@ -24,16 +32,17 @@ static bool is_registered(void)
     return URCU_TLS(urcu_bp_reader) != NULL;
 }
 
-bool stile__rcu_is_reading(void)
+/* Asking liburcu would register the thread. */
+int stile__rcu_depth(void)
 {
-    return is_registered() && urcu_bp_read_ongoing();
+    return is_registered() ? urcu_bp_read_ongoing() : 0;
 }
 
 NOINLINE static void enter_first_section(void)
 {
     int saved = errno;
     stile__rcu_begin_use();
-    urcu_bp_read_lock();
+    urcu_bp_flavor.read_lock();
     errno = saved;
 }
 
@@ -50,7 +59,7 @@ void stile_rcu_read_lock(void)
 NOINLINE static void leave_section_slowly(void)
 {
     enum pace debt = PACE_NONE;
-    if (urcu_bp_read_ongoing() == 1) {
+    if (stile__rcu_depth() == 1) {
         debt = stile__rcu_debt;
         stile__rcu_debt = PACE_NONE;
     }
@@ -82,7 +91,7 @@ void stile__rcu_await_readers(void)
 
 int stile_rcu_synchronize(void)
 {
-    if (stile__rcu_is_reading())
+    if (stile__rcu_depth() > 0)
         return EDEADLK;
     stile__rcu_await_readers();
     return 0;
