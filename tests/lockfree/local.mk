@@ -33,3 +33,7 @@ tests_lockfree_rcu_LDADD = tests/lockfree/libsubjects.la
 
 tests_lockfree_values_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_lockfree_values_LDADD = tests/lockfree/libsubjects.la
+
+LOCKFREE_SHELL_TESTS = tests/lockfree/preloaded.sh tests/lockfree/sanitized-user.sh
+TESTS += $(LOCKFREE_SHELL_TESTS)
+EXTRA_DIST += $(LOCKFREE_SHELL_TESTS) tests/lockfree/sanitized-user.c

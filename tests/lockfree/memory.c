@@ -146,6 +146,7 @@ static bool allocation_fails(void)
 }
 
 void *__libc_malloc(size_t size);
+void *__libc_calloc(size_t count, size_t size);
 void *__libc_memalign(size_t alignment, size_t size);
 
 void *malloc(size_t size)
@@ -157,6 +158,28 @@ void *aligned_alloc(size_t alignment, size_t size)
 {
     return allocation_fails() ? NULL : __libc_memalign(alignment, size);
 }
+
+/* liburcu takes its buckets from calloc, half of them in one block. */
+static _Thread_local size_t most_elements;
+
+void *calloc(size_t count, size_t size)
+{
+    if (count > most_elements)
+        most_elements = count;
+    return __libc_calloc(count, size);
+}
+
+START_TEST(hash_table_grows_even_inside_one_long_section)
+{
+    const struct subject *subject = &subjects[HASHMAP];
+    void *map = subject_new(subject, 0);
+    STILE_RCU_READ_GUARD();
+    for (uintptr_t i = 0; i < 20000; i++)
+        subject_do(subject, map, addition(subject, i));
+    ck_assert_uint_ge(most_elements, 20000 / 2);
+    subject->destroy(map);
+}
+END_TEST
 
 START_TEST(failed_creation_reports_enomem_and_leaves_errno_alone)
 {
@@ -274,6 +297,7 @@ Suite *test_suite(void)
                         HASHMAP);
 #if !SANITIZED
     tcase_add_loop_test(bounds, memory_returns_after_a_drain, QUEUE, SUBJECTS);
+    tcase_add_test(bounds, hash_table_grows_even_inside_one_long_section);
     TCase *shortage = add_case(suite, "shortage");
     tcase_add_loop_test(shortage, failed_creation_reports_enomem_and_leaves_errno_alone, 0,
                         SUBJECTS);

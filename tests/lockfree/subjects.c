@@ -35,7 +35,7 @@ static void note_answer(struct operation *operation, bool succeeded, void *const
         if (operation->verb == POP)                                                                \
             note_answer(operation, stile_##kind##_try_pop(object, &item), &item);                  \
         else                                                                                       \
-            push;                                                                                  \
+            (push);                                                                                \
     }
 
 #define BOUNDED(kind)                                                                              \
