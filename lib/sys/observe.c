@@ -1,5 +1,9 @@
 #include "sys/observe.h"
 
+#include <dlfcn.h>
+#include <errno.h>
+#include <stdlib.h>
+
 /* ThreadSanitizer's interface, from <sanitizer/tsan_interface.h>. Null without its runtime. */
 #define TSAN(name) __asm__("__tsan_" #name) __attribute__((weak))
 void tsan_release(void *address) TSAN(release);
@@ -31,9 +35,22 @@ static bool sanitizer_watches(void)
     return !SELF_SANITIZED && tsan_pre_lock;
 }
 
+static const struct observer *tracer;
+
+#define QUOTE(name)   #name
+#define NAME_OF(name) QUOTE(name)
+
+/* By name, since the linker settles a weak reference from libstile.a before any preload exists. */
 __attribute__((constructor(101))) static void look_for_observers(void)
 {
-    stile_observed_ = sanitizer_watches();
+    if (secure_getenv(TRACE_VARIABLE)) {
+        int saved = errno;
+        tracer = dlsym(RTLD_DEFAULT, NAME_OF(STILE_TRACER));
+        if (!tracer)
+            dlerror();
+        errno = saved;
+    }
+    stile_observed_ = sanitizer_watches() || tracer;
 }
 
 static unsigned tsan_flags(const struct observation *observation)
@@ -45,6 +62,8 @@ static unsigned tsan_flags(const struct observation *observation)
 
 void stile__observe_begin(struct observation *observation)
 {
+    if (tracer)
+        tracer->begin(observation);
     if (!sanitizer_watches())
         return;
     switch (observation->action) {
@@ -66,6 +85,8 @@ void stile__observe_begin(struct observation *observation)
 
 void stile__observe_end(struct observation *observation, bool succeeded)
 {
+    if (tracer)
+        tracer->end(observation, succeeded);
     if (!sanitizer_watches())
         return;
     switch (observation->action) {
@@ -90,6 +111,8 @@ void stile__observe_end(struct observation *observation, bool succeeded)
 
 void stile__observe_release(void *address)
 {
+    if (tracer)
+        tracer->release(address);
     if (sanitizer_watches())
         tsan_release(address);
 }

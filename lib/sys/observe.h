@@ -25,6 +25,27 @@ enum observed_patience {
     OBSERVE_TRY,
 };
 
+/* What a report calls the object of a lock or an unlock. */
+enum observed_lock {
+    OBSERVE_MUTEX,
+    OBSERVE_RWLOCK,
+    OBSERVE_SPINLOCK,
+};
+
+struct stile_rwlock;
+struct stile_spin;
+struct stile_ticket;
+struct stile_mcs;
+
+/* clang-format off */
+#define OBSERVED_LOCK(object) _Generic((object), \
+    struct stile_rwlock *: OBSERVE_RWLOCK, \
+    struct stile_spin *: OBSERVE_SPINLOCK, \
+    struct stile_ticket *: OBSERVE_SPINLOCK, \
+    struct stile_mcs *: OBSERVE_SPINLOCK, \
+    default: OBSERVE_MUTEX)
+/* clang-format on */
+
 /* The bits of a lock's `hints` from here up are the tracer's. The lock only ever preserves them. */
 #define OBSERVER_TAG_SHIFT 8
 
@@ -34,6 +55,23 @@ struct observation {
     void *object;
     uint32_t *hints; /* NULL if the object has none */
     void *caller;
+    enum observed_lock lock;
+    uint64_t notes[12]; /* the tracer's, from begin to end; zero at first */
+};
+
+/* Set in the environment of a program that is being traced. */
+#define TRACE_VARIABLE "STILE_TRACE"
+
+/*
+ * What the tracing library exports as STILE_TRACER. A program may have an old libstile.a built in,
+ * so a change to this or to an observation needs a new name.
+ */
+#define STILE_TRACER stile_tracer_1
+
+struct observer {
+    void (*begin)(struct observation *observation);
+    void (*end)(struct observation *observation, bool succeeded);
+    void (*release)(void *address);
 };
 
 void stile__observe_begin(struct observation *observation);
@@ -44,8 +82,9 @@ void stile__observe_end(struct observation *observation, bool succeeded);
 /* Evaluates `call`, which gives 0 or an errno value, as an observed action. */
 #define OBSERVED(action, patience, object, hints, call)                                            \
     (likely(!stile_observed_) ? (call) : __extension__({                                           \
-        struct observation observation_ = {action, patience, object, hints,                        \
-                                           __builtin_return_address(0)};                           \
+        struct observation observation_ = {                                                        \
+            action, patience, object, hints, __builtin_return_address(0), OBSERVED_LOCK(object),   \
+            {0}};                                                                                  \
         stile__observe_begin(&observation_);                                                       \
         int result_ = (call);                                                                      \
         stile__observe_end(&observation_, result_ == 0);                                           \

@@ -1,0 +1,76 @@
+/*
+ * One call that may block, as both faces report it:
+ *
+ *     if (call_begin(&call)) { ... [call_blocks(&call)] ... call_end(&call, outcome); }
+ */
+#ifndef STILE_TRACE_CALL_H
+#define STILE_TRACE_CALL_H
+
+#include <errno.h>
+
+#include "trace/registry.h"
+
+struct call {
+    struct object object; /* the address is NULL in a join */
+    struct origin origin;
+    uint8_t patience; /* an observed_patience */
+    bool reading;
+
+    bool waiting;
+    uint16_t account;
+    uint32_t stack; /* 0 until needed */
+    struct trace_lock *lock;
+    int64_t since;
+    uint64_t rivals; /* profile: see stile__profile_expects_wait */
+};
+
+enum outcome {
+    OUTCOME_TAKEN,
+    OUTCOME_GAVE_UP, /* after waiting: a deadline, a signal or cancellation */
+    OUTCOME_REFUSED, /* without waiting */
+};
+
+static inline enum outcome outcome_of(int error)
+{
+    if (likely(error == 0) || error == EOWNERDEAD)
+        return OUTCOME_TAKEN;
+    return error == ETIMEDOUT || error == EINTR ? OUTCOME_GAVE_UP : OUTCOME_REFUSED;
+}
+
+static inline uint32_t call_stack(struct call *call)
+{
+    if (!call->stack)
+        call->stack = stile__stack_of(&call->origin);
+    return call->stack;
+}
+
+/* Returns whether this thread's calls are being recorded. */
+static inline bool thread_is_traced(void)
+{
+    return (likely(is_recording()) || stile__trace_attach()) && likely(!stile__self.inside) &&
+           (likely(stile__self.record) || stile__thread_enrol());
+}
+
+static inline bool call_begin(struct call *call)
+{
+    if (!thread_is_traced())
+        return false;
+    call->lock = find_lock(&call->object);
+    if (unlikely(!call->lock))
+        call->lock = stile__lock_enrol(&call->object, &call->origin);
+    return call->lock;
+}
+
+/* The thread is about to wait. `joined` is 0 unless this is a join. */
+void stile__call_blocks(struct call *call, uint64_t joined);
+
+/* The same for a caller that cannot try first, and can only guess whether the object is `busy`. */
+void stile__call_may_block(struct call *call, bool busy);
+
+/* By now the object may be gone, unless it is a lock. */
+void stile__call_end(struct call *call, enum outcome outcome);
+
+/* Before the object is unlocked or posted. Safe in a signal handler if it is a semaphore. */
+void stile__call_releases(const struct object *object, bool reading, const struct origin *origin);
+
+#endif

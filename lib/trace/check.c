@@ -1,0 +1,164 @@
+#include "trace/check.h"
+
+#include <string.h>
+
+#include "sys/clock.h"
+
+/* Under the table lock. */
+static bool events_have_room(uint32_t count)
+{
+    struct trace_header *header = &segment()->header;
+    /* Pairs with the command's release, made once it has read that far. */
+    if (header->event_head + count - load(&header->event_tail, ACQUIRE) <= TRACE_MAX_EVENTS)
+        return true;
+    note_omission(OMITTED_FROM(TABLE_EVENTS));
+    return false;
+}
+
+static void send_event(struct trace_event event)
+{
+    uint64_t head = segment()->header.event_head;
+    segment()->events[head % TRACE_MAX_EVENTS] = event;
+    store(&segment()->header.event_head, head + 1, RELEASE);
+}
+
+static void send_lock(enum trace_event_type type, const struct trace_hold *hold)
+{
+    struct trace_lock *lock = &segment()->locks[hold->lock];
+    struct trace_event event = {
+        .type = (uint8_t)type,
+        .reading = (uint8_t)hold->reading,
+        .stack = hold->stack,
+        .lock = hold->lock,
+        .generation = lock->generation,
+        .identity = lock->identity,
+    };
+    send_event(event);
+    if (lock->handed_over && type != EVENT_HANDED_OVER) {
+        event.type = EVENT_HANDED_OVER;
+        send_event(event);
+    }
+    lock->in_events = true;
+}
+
+static NOINLINE void send_nesting(const struct trace_hold *taken, uint64_t *set, uint64_t hash)
+{
+    const struct trace_thread *thread = stile__self.record;
+    stile__thread_refresh_name(stile__now());
+    struct table_guard guard;
+    stile__tables_lock(&guard);
+    if (events_have_room(2 * thread->hold_count + 3)) {
+        struct trace_event event = {.type = EVENT_THREAD, .tid = thread->tid};
+        memcpy(event.name, thread->name, sizeof event.name);
+        send_event(event);
+        for (uint32_t i = 0; i < thread->hold_count; i++)
+            send_lock(EVENT_HELD, &thread->holds[i]);
+        send_lock(EVENT_TAKEN, taken);
+
+        for (unsigned way = NESTING_WAYS - 1; way > 0; way--)
+            store(&set[way], set[way - 1], RELAXED);
+        store(&set[0], hash, RELAXED);
+    }
+    stile__tables_unlock(&guard);
+}
+
+static uint64_t hash_hold(uint64_t hash, const struct trace_hold *hold)
+{
+    uint64_t generation = segment()->locks[hold->lock].generation;
+    return hash_step(hash, generation << 32 | hold->lock << 1 | hold->reading);
+}
+
+/* The cache may forget, since the command drops repeats as well. */
+static void note_nesting(const struct trace_thread *thread, const struct trace_hold *taken)
+{
+    uint64_t hash = 0;
+    for (uint32_t i = 0; i < thread->hold_count; i++) {
+        if (thread->holds[i].lock == taken->lock)
+            return; /* a read lock taken again waits for nobody */
+        hash = hash_hold(hash, &thread->holds[i]);
+    }
+    hash = hash_hold(hash, taken);
+    uint64_t *set = segment()->nestings_sent[hash % NESTING_SETS];
+    for (unsigned way = 0; way < NESTING_WAYS; way++) {
+        if (load(&set[way], RELAXED) == hash)
+            return;
+    }
+    send_nesting(taken, set, hash);
+}
+
+static void took_lock(struct call *call)
+{
+    struct trace_thread *thread = stile__self.record;
+    struct trace_lock *lock = call->lock;
+    if (!call->reading) {
+        /* Its last owner died, or the release was another process's. */
+        if (unlikely(lock->owner))
+            fetch_add(&lock->stamp, 1, RELAXED);
+        store(&lock->owner, stile__self.index, RELAXED);
+    }
+    struct trace_hold hold = {
+        .lock = lock_index(lock),
+        .stamp = load(&lock->stamp, RELAXED),
+        .stack = call_stack(call),
+        .reading = call->reading,
+    };
+
+    drop_void_holds(thread);
+    uint32_t count = thread->hold_count;
+    if (unlikely(count >= TRACE_MAX_HOLDS)) {
+        stile__self.unlisted_holds++;
+        note_omission(OMITTED_HOLDS);
+        return;
+    }
+    /* An unlisted lock might be the one that makes this order safe. */
+    if (count > 0 && call->patience == OBSERVE_FOREVER && !stile__self.unlisted_holds)
+        note_nesting(thread, &hold);
+    thread->holds[count] = hold;
+    thread->hold_count = count + 1;
+}
+
+void stile__check_took(struct call *call)
+{
+    if (likely(kind_is_lock(call->object.kind))) {
+        took_lock(call);
+    } else if (call->object.kind == KIND_SEM &&
+               load(&call->lock->identity.address, RELAXED) == (uintptr_t)call->object.address) {
+        store(&call->lock->stack, call_stack(call), RELAXED);
+        store(&call->lock->owner, stile__self.index, RELAXED);
+    }
+}
+
+/* Such a lock is a signal between threads: waiting for it is not waiting for its holder. */
+static NOINLINE void hand_over(struct trace_lock *lock)
+{
+    fetch_add(&lock->stamp, 1, RELAXED);
+    if (lock->handed_over)
+        return;
+    struct table_guard guard;
+    stile__tables_lock(&guard);
+    lock->handed_over = true;
+    if (lock->in_events && events_have_room(1))
+        send_lock(EVENT_HANDED_OVER, &(struct trace_hold){.lock = lock_index(lock)});
+    stile__tables_unlock(&guard);
+}
+
+void stile__check_releases(struct trace_lock *lock, bool reading)
+{
+    struct trace_thread *thread = stile__self.record;
+    uint32_t owner = load(&lock->owner, RELAXED);
+    if (!reading)
+        store(&lock->owner, 0, RELAXED);
+    if (unlikely(lock->identity.kind == KIND_SEM)) {
+        if (!owner || owner != stile__self.index)
+            store(&lock->handed_over, true, RELAXED);
+        return;
+    }
+
+    int position = likely(thread) ? find_hold(thread, lock_index(lock)) : -1;
+    if (likely(position >= 0))
+        drop_hold(thread, (uint32_t)position);
+    else if (stile__self.unlisted_holds && (reading || owner == stile__self.index))
+        stile__self.unlisted_holds--;
+    else if (reading ? !stile__self.refused : owner != 0)
+        hand_over(lock);
+}

@@ -1,0 +1,109 @@
+/* The tracing library's exports: those of libstile-pthread, each passed through the recorder. */
+#include "posix/barrier.h"
+#include "posix/cond.h"
+#include "posix/mutex.h"
+#include "posix/once.h"
+#include "posix/rwlock.h"
+#include "posix/sem.h"
+#include "posix/spin.h"
+#include "trace/posix.h"
+#include "trace/profile.h"
+
+/* These stand in the exported function itself, so that its caller is the program. */
+#define WRAPPER static inline __attribute__((always_inline))
+#define HERE    CALLER.pc, CALLER.sp
+
+#define FOREVER(...) ((struct request){.patience = OBSERVE_FOREVER, __VA_ARGS__})
+#define TRY(...)     ((struct request){.patience = OBSERVE_TRY, __VA_ARGS__})
+#define UNTIL(id, time, ...)                                                                       \
+    ((struct request){.at = (time), .clock = (id), .patience = OBSERVE_TIMED, __VA_ARGS__})
+
+/* The record of a default mutex that is being profiled, or NULL. */
+WRAPPER struct trace_lock *profiled(struct posix_mutex *mutex)
+{
+    if (mode_is(TRACE_PROFILE) && likely(load(&mutex->kind, RELAXED) == PTHREAD_MUTEX_NORMAL))
+        return find_by_tag(mutex, &mutex->tag);
+    return NULL;
+}
+
+WRAPPER int traced_mutex_lock(pthread_mutex_t *object)
+{
+    struct posix_mutex *mutex = as_mutex(object);
+    struct trace_lock *lock = profiled(mutex);
+    ptrdiff_t id_offset = load(&stile__thread_id_offset, RELAXED);
+    if (likely(lock && profile_is_quiet(lock) && id_offset && posix_mutex_take_fast(mutex))) {
+        posix_mutex_own(mutex, thread_id_at(id_offset));
+        profile_count_write(lock, HERE);
+        return 0;
+    }
+    return stile__traced_mutex_lock(object, FOREVER(), HERE);
+}
+
+WRAPPER int traced_mutex_unlock(pthread_mutex_t *object)
+{
+    struct trace_lock *lock = profiled(as_mutex(object));
+    if (likely(lock && profile_release_quietly(lock)))
+        return posix_mutex_release(as_mutex(object));
+    return stile__traced_mutex_unlock(object, HERE);
+}
+
+/* Passes on the result of an init or a destroy. If that worked, the old object is gone. */
+static int renewed(const volatile void *object, int error)
+{
+    if (!error)
+        stile__lock_forget((const void *)object);
+    return error;
+}
+
+#define RENEW(operation, object, ...)                                                              \
+    renewed(object, stile__posix_##operation(object, ##__VA_ARGS__))
+
+/* clang-format off */
+#define traced_mutex_init(m, attr)              RENEW(mutex_init, m, attr)
+#define traced_mtx_init(m, type)                RENEW(mtx_init, m, type)
+#define traced_mutex_destroy(m)                 RENEW(mutex_destroy, m)
+#define traced_mutex_trylock(m)                 stile__traced_mutex_lock(m, TRY(), HERE)
+#define traced_mutex_clocklock(m, clock, at)    stile__traced_mutex_lock(m, UNTIL(clock, at), HERE)
+
+#define traced_cond_init(c, attr)               RENEW(cond_init, c, attr)
+#define traced_cond_destroy(c)                  RENEW(cond_destroy, c)
+#define traced_cond_signal                      stile__posix_cond_signal
+#define traced_cond_broadcast                   stile__posix_cond_broadcast
+#define traced_cond_wait(c, m)                  stile__traced_cond_wait(c, m, FOREVER(), HERE)
+#define traced_cond_timedwait(c, m, at)         stile__traced_cond_wait(c, m, UNTIL(0, at, .own_clock = true), HERE)
+#define traced_cond_clockwait(c, m, clock, at)  stile__traced_cond_wait(c, m, UNTIL(clock, at), HERE)
+
+#define traced_rwlock_init(l, attr)             RENEW(rwlock_init, l, attr)
+#define traced_rwlock_destroy(l)                RENEW(rwlock_destroy, l)
+#define traced_rwlock_rdlock(l)                 stile__traced_rwlock_lock(l, FOREVER(.reading = true), HERE)
+#define traced_rwlock_tryrdlock(l)              stile__traced_rwlock_lock(l, TRY(.reading = true), HERE)
+#define traced_rwlock_clockrdlock(l, clock, at) stile__traced_rwlock_lock(l, UNTIL(clock, at, .reading = true), HERE)
+#define traced_rwlock_wrlock(l)                 stile__traced_rwlock_lock(l, FOREVER(), HERE)
+#define traced_rwlock_trywrlock(l)              stile__traced_rwlock_lock(l, TRY(), HERE)
+#define traced_rwlock_clockwrlock(l, clock, at) stile__traced_rwlock_lock(l, UNTIL(clock, at), HERE)
+#define traced_rwlock_unlock(l)                 stile__traced_rwlock_unlock(l, HERE)
+
+#define traced_sem_init(s, shared, count)       RENEW(sem_init, s, shared, count)
+#define traced_sem_destroy(s)                   RENEW(sem_destroy, s)
+#define traced_sem_wait(s)                      stile__traced_sem_wait(s, FOREVER(), HERE)
+#define traced_sem_trywait(s)                   stile__traced_sem_wait(s, TRY(), HERE)
+#define traced_sem_timedwait(s, at)             stile__traced_sem_wait(s, UNTIL(0, at, .own_clock = true), HERE)
+#define traced_sem_clockwait(s, clock, at)      stile__traced_sem_wait(s, UNTIL(clock, at), HERE)
+#define traced_sem_post                         stile__traced_sem_post
+#define traced_sem_getvalue                     stile__posix_sem_getvalue
+
+#define traced_barrier_init(b, attr, count)     RENEW(barrier_init, b, attr, count)
+#define traced_barrier_destroy(b)               RENEW(barrier_destroy, b)
+#define traced_barrier_wait(b)                  stile__traced_barrier_wait(b, HERE)
+
+#define traced_spin_init(s)                     RENEW(spin_init, s)
+#define traced_spin_destroy(s)                  RENEW(spin_destroy, s)
+#define traced_spin_lock(s)                     stile__traced_spin_lock(s, FOREVER(), HERE)
+#define traced_spin_trylock(s)                  stile__traced_spin_lock(s, TRY(), HERE)
+#define traced_spin_unlock(s)                   stile__traced_spin_unlock(s, HERE)
+
+#define traced_once                             stile__posix_once
+/* clang-format on */
+
+#define FACE(operation) traced_##operation
+#include "posix/exports.h"

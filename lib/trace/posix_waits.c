@@ -1,0 +1,183 @@
+/* Waits for an event rather than a lock. Cancellation may end any of them, hence the cleanups. */
+#include <dlfcn.h>
+
+#include "posix/barrier.h"
+#include "posix/cond.h"
+#include "posix/mutex.h"
+#include "posix/sem.h"
+#include "sync/sem.h"
+#include "trace/posix.h"
+#include "trace/profile.h"
+
+static void end_wait(struct call *call)
+{
+    if (call->waiting)
+        stile__call_end(call, OUTCOME_GAVE_UP);
+}
+
+#define CANCELLABLE __attribute__((cleanup(end_wait)))
+
+static struct object event_object(void *address, uint32_t *tag, enum trace_kind kind, bool shared)
+{
+    return (struct object){address, shared ? NULL : tag, (uint8_t)kind, shared};
+}
+
+/* Condition variable: an unlock, a wait and a lock, each recorded as such. */
+
+static int release_for_wait(pthread_mutex_t *mutex, void *arg)
+{
+    struct call *call = arg;
+    int error = stile__traced_mutex_unlock(mutex, call->origin.pc, call->origin.sp);
+    if (!error && call->lock)
+        stile__call_blocks(call, 0);
+    return error;
+}
+
+static int retake_after_wait(pthread_mutex_t *mutex, void *arg)
+{
+    struct call *call = arg;
+    end_wait(call);
+    return stile__traced_mutex_lock(mutex, (struct request){0}, call->origin.pc, call->origin.sp);
+}
+
+static int forward_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex, struct request request)
+{
+    if (request.patience == OBSERVE_FOREVER)
+        return stile__posix_cond_wait(cond, mutex);
+    return request.own_clock ? stile__posix_cond_timedwait(cond, mutex, request.at)
+                             : stile__posix_cond_clockwait(cond, mutex, request.clock, request.at);
+}
+
+struct shared_wait {
+    struct call *call;
+    pthread_mutex_t *mutex;
+};
+
+static void end_shared_wait(struct shared_wait *wait)
+{
+    end_wait(wait->call);
+    struct call relock = {.object = stile__mutex_object(wait->mutex), .origin = wait->call->origin};
+    if (call_begin(&relock))
+        stile__call_end(&relock, OUTCOME_TAKEN);
+}
+
+/* glibc unlocks and locks unseen, so all the time counts as waiting for the condition. */
+static int wait_on_shared_cond(struct call *call, pthread_mutex_t *mutex, struct request request)
+{
+    struct object object = stile__mutex_object(mutex);
+    stile__call_releases(&object, false, &call->origin);
+    struct shared_wait wait __attribute__((cleanup(end_shared_wait), unused)) = {call, mutex};
+    if (call->lock)
+        stile__call_blocks(call, 0);
+    return forward_cond_wait(call->object.address, mutex, request);
+}
+
+int stile__traced_cond_wait(pthread_cond_t *object, pthread_mutex_t *mutex, struct request request,
+                            uintptr_t pc, uintptr_t sp)
+{
+    struct posix_cond *cond = as_cond(object);
+    bool shared = cond_is_forwarded(cond);
+    struct call call = call_for(event_object(cond, &cond->tag, KIND_COND, shared), request, pc, sp);
+    /* Now, while the mutex keeps the condition variable from being destroyed. */
+    if (call_begin(&call) && mode_is(TRACE_PROFILE))
+        call.account = stile__account_for_wait(call.lock);
+    if (shared)
+        return wait_on_shared_cond(&call, mutex, request);
+
+    struct deadline deadline = {request.at, request.own_clock ? cond->clock : request.clock};
+    if (request.patience != OBSERVE_FOREVER &&
+        (!timespec_is_valid(deadline.at) || !clock_is_supported(deadline.clock)))
+        return EINVAL;
+    return stile__posix_cond_wait_with(
+        cond, mutex, deadline, &(struct mutex_steps){release_for_wait, retake_after_wait, &call});
+}
+
+/* Semaphore */
+
+static struct object sem_object(sem_t *sem)
+{
+    return event_object(sem, &as_sem(sem)->tag, KIND_SEM, sem_is_forwarded(as_sem(sem)));
+}
+
+static int wait_on_sem(sem_t *sem, struct request request)
+{
+    if (request.patience == OBSERVE_FOREVER)
+        return stile__posix_sem_wait(sem);
+    if (request.patience == OBSERVE_TRY)
+        return stile__posix_sem_trywait(sem);
+    return request.own_clock ? stile__posix_sem_timedwait(sem, request.at)
+                             : stile__posix_sem_clockwait(sem, request.clock, request.at);
+}
+
+int stile__traced_sem_wait(sem_t *sem, struct request request, uintptr_t pc, uintptr_t sp)
+{
+    struct call call CANCELLABLE = call_for(sem_object(sem), request, pc, sp);
+    if (!call_begin(&call))
+        return wait_on_sem(sem, request);
+    stile__call_may_block(&call, sem_count(&as_sem(sem)->core) == 0);
+    int result = wait_on_sem(sem, request);
+    stile__call_end(&call, outcome_of(result == 0 ? 0 : errno));
+    return result;
+}
+
+int stile__traced_sem_post(sem_t *sem)
+{
+    if (mode_is(TRACE_CHECK)) {
+        struct object object = sem_object(sem);
+        stile__call_releases(&object, false, NULL);
+    }
+    return stile__posix_sem_post(sem);
+}
+
+/* Barrier */
+
+int stile__traced_barrier_wait(pthread_barrier_t *object, uintptr_t pc, uintptr_t sp)
+{
+    struct posix_barrier *barrier = as_barrier(object);
+    struct call call CANCELLABLE =
+        call_for(event_object(barrier, &barrier->tag, KIND_BARRIER, barrier_is_forwarded(barrier)),
+                 (struct request){0}, pc, sp);
+    if (call_begin(&call))
+        stile__call_blocks(&call, 0);
+    return stile__posix_barrier_wait(object);
+}
+
+/* Join, which is glibc's. An export without a version catches references to any version. */
+
+static void begin_join(struct call *call, pthread_t thread)
+{
+    if (thread_is_traced() && mode_is(TRACE_CHECK))
+        stile__call_blocks(call, thread);
+}
+
+static void *next_function(void **found, const char *name)
+{
+    if (!load(found, RELAXED))
+        store(found, dlsym(RTLD_NEXT, name), RELAXED);
+    return load(found, RELAXED);
+}
+
+static void *next_pthread_join, *next_thrd_join;
+
+/* Not left until first use: dlsym takes the loader's lock, which the joined thread may hold. */
+__attribute__((constructor)) static void find_joins(void)
+{
+    next_function(&next_pthread_join, "pthread_join");
+    next_function(&next_thrd_join, "thrd_join");
+}
+
+STILE_API int pthread_join(pthread_t thread, void **result)
+{
+    __typeof__(pthread_join) *join = next_function(&next_pthread_join, "pthread_join");
+    struct call call CANCELLABLE = {.origin = CALLER};
+    begin_join(&call, thread);
+    return join(thread, result);
+}
+
+STILE_API int thrd_join(thrd_t thread, int *result)
+{
+    __typeof__(thrd_join) *join = next_function(&next_thrd_join, "thrd_join");
+    struct call call CANCELLABLE = {.origin = CALLER};
+    begin_join(&call, thread);
+    return join(thread, result);
+}

@@ -1,0 +1,237 @@
+#include "trace/profile.h"
+
+#include "sys/clock.h"
+
+/*
+ * A sample reads the clock twice and takes a stack, about 100 ns in all. Samples are thinned out
+ * until they are this far apart, or to one acquisition in 2^MAX_PERIOD_LOG.
+ */
+#define SAMPLE_GAP     (20 * MICROSECONDS)
+#define MAX_PERIOD_LOG 10
+
+/* Acquisitions of a new lock that are all sampled, so that a short run has exact figures. */
+#define FIRST_SAMPLES 64
+
+/* Acquisitions that are all sampled after a wait, since one wait suggests more. */
+#define WARMTH 16
+
+static void add_to_site(struct trace_site *site, int64_t delay, uint64_t count)
+{
+    if (!site)
+        return;
+    fetch_add(&site->delay, delay, RELAXED);
+    if (count)
+        fetch_add(&site->count, count, RELAXED);
+}
+
+/* Returns the delay that no holder has been charged yet, and takes it off the lock's books. */
+static int64_t settle(struct trace_lock *lock, int64_t now)
+{
+    uint64_t settled = load(&lock->settled, RELAXED);
+    uint64_t queue = load(&lock->queue, RELAXED);
+    int64_t owed = queue_owed(queue, settled, now);
+    if (owed <= 0 && (queue & WAITER_MASK))
+        return 0;
+    uint64_t total = settled + ((uint64_t)owed << WAITER_BITS);
+    return cas(&lock->settled, &settled, total, RELAXED, RELAXED) && owed > 0 ? owed : 0;
+}
+
+static void start_waiting(struct call *call, int64_t since)
+{
+    call->since = since;
+    if (!call->account)
+        call->account = stile__account_for_wait(call->lock);
+    stile__thread_refresh_name(since);
+    if (kind_is_lock(call->object.kind))
+        fetch_add(&call->lock->queue, 1 - ((uint64_t)since << WAITER_BITS), RELAXED);
+}
+
+void stile__profile_blocks(struct call *call)
+{
+    start_waiting(call, stile__now());
+}
+
+static void record_wait(struct call *call, int64_t waited)
+{
+    struct trace_account *account = &segment()->accounts[call->account];
+    fetch_add(&account->waits[bucket_of(waited)], 1, RELAXED);
+    fetch_add(&account->waited, waited, RELAXED);
+    int64_t worst = load(&account->worst, RELAXED);
+    while (waited > worst && !cas(&account->worst, &worst, waited, RELAXED, RELAXED))
+        continue;
+    add_to_site(stile__site_of(call->account, ROLE_WAITER, call_stack(call), 0), waited, 1);
+}
+
+/* Returns the time. */
+static int64_t stop_waiting(struct call *call, enum outcome outcome)
+{
+    struct trace_lock *lock = call->lock;
+    int64_t now = outcome == OUTCOME_REFUSED ? call->since : stile__now();
+    if (outcome != OUTCOME_REFUSED)
+        record_wait(call, now - call->since);
+    if (!kind_is_lock(call->object.kind))
+        return now;
+
+    fetch_add(&lock->queue, ((uint64_t)now << WAITER_BITS) - 1, RELAXED);
+    if (outcome == OUTCOME_TAKEN)
+        store(&lock->warmth, WARMTH, RELAXED);
+    /* The time spent waking up is the last holder's doing, unless readers still hold the lock. */
+    if (outcome == OUTCOME_TAKEN && !(load(&lock->reads, RELAXED) & READER_MASK)) {
+        uint32_t site = load(&lock->last_blamed, RELAXED);
+        add_to_site(site ? &segment()->sites[site] : NULL, settle(lock, now), 0);
+    }
+    return now;
+}
+
+/* Counts the acquisitions that could keep this call waiting. */
+static uint64_t rivals_of(const struct call *call)
+{
+    return call->reading ? load(&call->lock->writes, RELAXED) : acquisitions_of(call->lock);
+}
+
+bool stile__profile_expects_wait(struct call *call)
+{
+    const struct trace_lock *lock = call->lock;
+    if (!kind_is_lock(call->object.kind))
+        return false;
+    call->rivals = rivals_of(call);
+    if (load(&lock->owner, RELAXED) || (load(&lock->queue, RELAXED) & WAITER_MASK) ||
+        (!call->reading && (load(&lock->reads, RELAXED) & READER_MASK)))
+        return true;
+    if (!profile_is_quiet(lock))
+        call->since = stile__now();
+    return false;
+}
+
+/*
+ * Sets the distance to the next sample, with jitter so that it does not fall in step with the
+ * program. Readers may race here, which at worst moves a sample.
+ */
+static void schedule_sample(struct trace_lock *lock, int64_t gap, int64_t now)
+{
+    uint8_t warmth = load(&lock->warmth, RELAXED);
+    if (warmth) {
+        store(&lock->warmth, (uint8_t)(warmth - 1), RELAXED);
+        store(&lock->countdown, 0, RELAXED);
+        return;
+    }
+    uint8_t period_log = load(&lock->period_log, RELAXED);
+    if (gap < SAMPLE_GAP && period_log < MAX_PERIOD_LOG && acquisitions_of(lock) > FIRST_SAMPLES)
+        period_log++;
+    for (; gap > 4 * SAMPLE_GAP && period_log > 0; gap /= 2)
+        period_log--;
+    store(&lock->period_log, period_log, RELAXED);
+
+    uint64_t period = UINT64_C(1) << period_log;
+    store(&lock->countdown, (int32_t)(period / 2 + hash_step(0, (uint64_t)now) % period), RELAXED);
+}
+
+/* A timed hold stands for those skipped before it, as far as they can have fitted in the gap. */
+static void finish_sample(struct trace_lock *lock, int64_t since, int64_t now)
+{
+    uint32_t total = (uint32_t)acquisitions_of(lock);
+    int32_t skipped = (int32_t)(total - exchange(&lock->counted, total, RELAXED));
+    int64_t previous = exchange(&lock->sampled_at, now, RELAXED);
+    int64_t held = now - since;
+    if (skipped > 0 && since > previous) {
+        int64_t holders = 1 + (int64_t)(load(&lock->reads, RELAXED) & READER_MASK);
+        int64_t room = (since - previous) * holders;
+        held += held < room / skipped ? held * skipped : room;
+        store(&lock->sampled, true, RELAXED);
+    }
+    fetch_add(&lock->held, held, RELAXED);
+    schedule_sample(lock, now - previous, now);
+}
+
+static void took(struct call *call, int64_t now)
+{
+    struct trace_lock *lock = call->lock;
+    struct trace_thread *thread = stile__self.record;
+    bool sampled = now || !profile_is_quiet(lock);
+    uintptr_t pc = call->origin.first_shown ? call->origin.first_shown : call->origin.pc;
+    if (call->reading) {
+        fetch_add(&lock->reads, (UINT64_C(1) << READER_BITS) + 1, RELAXED);
+        store(&lock->countdown, load(&lock->countdown, RELAXED) - 1, RELAXED);
+    } else {
+        profile_count_write(lock, pc, call->origin.sp);
+    }
+
+    uint32_t stack = 0;
+    if (sampled) {
+        store(&lock->counted, load(&lock->counted, RELAXED) + 1, RELAXED);
+        stack = call_stack(call);
+        now = now ? now : stile__now();
+    }
+    if (call->reading) {
+        if (thread->hold_count >= TRACE_MAX_HOLDS)
+            drop_hold(thread, 0);
+        thread->holds[thread->hold_count] = (struct trace_hold){
+            lock_index(lock), lock->stamp, stack, true, pc, call->origin.sp, now};
+        thread->hold_count++;
+    } else if (sampled) {
+        lock->stack = stack;
+        lock->since = now;
+        store(&lock->owner, OWNER_TIMED, RELAXED);
+    }
+}
+
+void stile__profile_end(struct call *call, enum outcome outcome)
+{
+    /* The lock looked free, but another thread came first. */
+    if (!call->waiting && call->since &&
+        (outcome == OUTCOME_GAVE_UP || rivals_of(call) != call->rivals)) {
+        start_waiting(call, call->since);
+        call->waiting = true;
+    }
+    int64_t now = call->waiting ? stop_waiting(call, outcome) : 0;
+    if (outcome == OUTCOME_TAKEN && kind_is_lock(call->object.kind))
+        took(call, now);
+}
+
+/*
+ * A hold that was not sampled has no stack, so take the release's. If the stack has shrunk since,
+ * the function that took the lock has returned, or is leaving by a tail call: put it back on top.
+ */
+static void blame(struct trace_lock *lock, const struct trace_hold *hold,
+                  const struct origin *origin, int64_t now)
+{
+    int64_t owed = settle(lock, now);
+    if (!owed)
+        return;
+    stile__thread_refresh_name(now);
+    uint32_t stack = hold->stack ? hold->stack : stile__stack_of(origin);
+    uintptr_t top = !hold->stack && origin->sp > hold->sp ? hold->pc : 0;
+    struct trace_site *site =
+        stile__site_of(stile__account_for_wait(lock), ROLE_HOLDER, stack, top);
+    add_to_site(site, owed, 1);
+    store(&lock->last_blamed, site ? (uint32_t)(site - segment()->sites) : 0, RELAXED);
+}
+
+void stile__profile_releases(struct trace_lock *lock, bool reading, const struct origin *origin)
+{
+    struct trace_thread *thread = thread_is_traced() ? stile__self.record : NULL;
+    struct trace_hold hold = {.sp = UINT64_MAX};
+    bool last = true;
+    if (reading) {
+        int position = thread ? find_hold(thread, lock_index(lock)) : -1;
+        if (position >= 0) {
+            hold = thread->holds[position];
+            drop_hold(thread, (uint32_t)position);
+        }
+        if (load(&lock->reads, RELAXED) & READER_MASK)
+            last = (fetch_sub(&lock->reads, 1, RELAXED) & READER_MASK) == 1;
+    } else {
+        hold = exclusive_hold(lock);
+        store(&lock->owner, 0, RELAXED);
+    }
+
+    /* Of overlapping readers, it is the last to leave that kept the writer waiting. */
+    bool owes = thread && last && load(&lock->queue, RELAXED) != load(&lock->settled, RELAXED);
+    if (!hold.since && !owes)
+        return;
+    int64_t now = stile__now();
+    if (hold.since)
+        finish_sample(lock, hold.since, now);
+    if (owes)
+        blame(lock, &hold, origin, now);
+}

@@ -1,0 +1,54 @@
+/*
+ * What `stile profile` records. Every acquisition is counted and every wait is timed. A hold is
+ * timed, and its stack taken, only if the lock is slow or has lately been contended, or as a
+ * sample.
+ */
+#ifndef STILE_TRACE_PROFILE_H
+#define STILE_TRACE_PROFILE_H
+
+#include "trace/call.h"
+
+/* Whether the next acquisition is one that only needs counting. */
+static inline bool profile_is_quiet(const struct trace_lock *lock)
+{
+    return load(&lock->countdown, RELAXED) > 0;
+}
+
+/* The caller holds the lock exclusively. */
+static inline void profile_count_write(struct trace_lock *lock, uintptr_t pc, uintptr_t sp)
+{
+    store(&lock->writes, lock->writes + 1, RELAXED);
+    store(&lock->countdown, lock->countdown - 1, RELAXED);
+    store(&lock->owner, OWNER_UNTIMED, RELAXED);
+    lock->pc = pc;
+    lock->sp = sp;
+}
+
+/* All that releasing an exclusive hold needs, unless this returns false. */
+static inline bool profile_release_quietly(struct trace_lock *lock)
+{
+    if (lock->owner == OWNER_TIMED || load(&lock->queue, RELAXED) != load(&lock->settled, RELAXED))
+        return false;
+    store(&lock->owner, 0, RELAXED);
+    return true;
+}
+
+/* Says whether the call will probably wait. If not, readies it to notice afterwards that it did. */
+bool stile__profile_expects_wait(struct call *call);
+
+void stile__profile_blocks(struct call *call);
+void stile__profile_end(struct call *call, enum outcome outcome);
+void stile__profile_releases(struct trace_lock *lock, bool reading, const struct origin *origin);
+
+/* Under the table lock. */
+void stile__account_open(struct trace_lock *lock, uintptr_t address);
+void stile__account_close(struct trace_lock *lock);
+
+/* The account to charge a wait to. A lock that is waited for may leave its pool for its own. */
+uint16_t stile__account_for_wait(struct trace_lock *lock);
+
+/* The site of this thread, or NULL if there is no room. */
+struct trace_site *stile__site_of(uint16_t account, enum trace_role role, uint32_t stack,
+                                  uintptr_t top);
+
+#endif

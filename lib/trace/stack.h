@@ -1,0 +1,27 @@
+/*
+ * The caller's stack as one number, in a few nanoseconds a frame and without frame pointers.
+ *
+ * The compiler's own unwinder walks each stack once, and the trie remembers where in each frame it
+ * found the return address. From then on, the words at those places lead down the trie, and the
+ * unwinder is needed only when they lead somewhere new.
+ */
+#ifndef STILE_TRACE_STACK_H
+#define STILE_TRACE_STACK_H
+
+#include "trace/tracer.h"
+
+/* The innermost frame of a stack: a return address, and the stack pointer that goes with it. */
+struct origin {
+    uintptr_t pc;
+    uintptr_t sp;
+    uintptr_t first_shown; /* if not 0, the frames inside the one with this pc are Stile's own */
+};
+
+/* The caller of the function that this stands in, or is inlined into. */
+#define CALLER                                                                                     \
+    ((struct origin){(uintptr_t)__builtin_return_address(0), (uintptr_t)__builtin_dwarf_cfa(), 0})
+
+/* 0 if not even one frame could be recorded. */
+uint32_t stile__stack_of(const struct origin *origin);
+
+#endif
