@@ -21,6 +21,8 @@ PKG_INSTALLDIR
 PKG_CHECK_MODULES([URCU], [liburcu-bp liburcu-cds])
 AS_CASE([$host_cpu], [x86_64], [CPU_CFLAGS="-mcx16 -mprfchw"])
 AC_SUBST([CPU_CFLAGS])
+PKG_CHECK_MODULES([DIAGNOSE], [libdw jansson >= 2.13])
+AC_CHECK_FUNC([_dl_find_object], [], [AC_MSG_ERROR([the tracer needs glibc 2.35 or later])])
 
 # What only the tests need.
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [

@@ -3,5 +3,7 @@
 #define STILE_TOOLS_COMMANDS_H
 
 int run_main(int argc, char **argv);
+int check_main(int argc, char **argv);
+int profile_main(int argc, char **argv);
 
 #endif

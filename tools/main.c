@@ -10,6 +10,8 @@ static const struct command {
     const char *summary;
 } commands[] = {
     {"run", run_main, "run a program on Stile's locks instead of glibc's"},
+    {"check", check_main, "explain a program's deadlocks, real or possible"},
+    {"profile", profile_main, "show which locks make a program wait, and who holds them"},
     {NULL, NULL, NULL},
 };
 
