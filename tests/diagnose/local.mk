@@ -1,0 +1,21 @@
+check_PROGRAMS += tests/diagnose/scenes tests/diagnose/scenes-static
+
+# The tests ask for file and line, with no frame pointer to help.
+SCENE_FLAGS = -I$(top_srcdir)/tests -g -fomit-frame-pointer
+SCENE_SOURCES = tests/diagnose/scene.h tests/diagnose/scene.c tests/diagnose/deadlocks.c
+
+tests_diagnose_scenes_SOURCES = $(SCENE_SOURCES) tests/diagnose/orders.c \
+	tests/diagnose/lookalikes.c tests/diagnose/contention.c tests/diagnose/cxx.cc
+tests_diagnose_scenes_CPPFLAGS = $(AM_CPPFLAGS) $(SCENE_FLAGS)
+tests_diagnose_scenes_LDADD = lib/libstile.la
+tests_diagnose_scenes_LDFLAGS = -no-install
+
+tests_diagnose_scenes_static_SOURCES = $(SCENE_SOURCES)
+tests_diagnose_scenes_static_CPPFLAGS = $(AM_CPPFLAGS) $(SCENE_FLAGS)
+tests_diagnose_scenes_static_LDADD = lib/libstile.la
+tests_diagnose_scenes_static_LDFLAGS = -no-install -static
+
+DIAGNOSE_TESTS = tests/diagnose/check.sh tests/diagnose/profile.sh tests/diagnose/running.sh
+TESTS += $(DIAGNOSE_TESTS)
+EXTRA_DIST += $(DIAGNOSE_TESTS) tests/diagnose/harness.py tests/diagnose/test_check.py \
+	tests/diagnose/test_profile.py tests/diagnose/test_running.py

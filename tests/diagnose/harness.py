@@ -1,0 +1,73 @@
+"""Runs the test_ functions of a module side by side, since most of their time is standing still."""
+
+import concurrent.futures
+import json
+import os
+import pathlib
+import subprocess
+import sys
+import tempfile
+import traceback
+import types
+
+BUILD = pathlib.Path(os.environ["STILE_BUILD"])
+SOURCE = pathlib.Path(os.environ["STILE_SOURCE"]) / "tests/diagnose"
+STILE = BUILD / "tools/stile"
+SCENES = BUILD / "tests/diagnose/scenes"
+HANG = 120  # seconds
+
+scratch = tempfile.TemporaryDirectory()
+
+
+class Skip(Exception):
+    pass
+
+
+def folder():
+    return pathlib.Path(tempfile.mkdtemp(dir=scratch.name))
+
+
+def stile(*words, **settings):
+    settings.setdefault("input", "")
+    return subprocess.run([STILE, *words], capture_output=True, text=True, timeout=HANG, **settings)
+
+
+def trace(mode, command, *options):
+    """`command` is a scene's name or a list of words."""
+    path = folder() / "report.json"
+    words = [SCENES, command] if isinstance(command, str) else command
+    run = stile(mode, "--json", path, *options, "--", *words)
+    if run.returncode == 77:
+        raise Skip("the machine is too small")
+    assert path.exists(), run.stderr
+    return types.SimpleNamespace(
+        status=run.returncode, text=run.stderr, stdout=run.stdout, **json.loads(path.read_text()))
+
+
+def line_of(file, comment):
+    lines = (SOURCE / file).read_text().splitlines()
+    return next(number for number, line in enumerate(lines, 1) if comment in line)
+
+
+def functions(stack):
+    return [frame.get("function", "") for frame in stack]
+
+
+def attempt(name, test):
+    try:
+        test()
+    except Skip as reason:
+        return f"SKIP: {name}: {reason}"
+    except Exception:
+        return f"FAIL: {name}\n{traceback.format_exc()}"
+    return f"PASS: {name}"
+
+
+def main(names):
+    """Arguments pick the tests whose names contain one of them."""
+    tests = {name: test for name, test in names.items()
+             if name.startswith("test_") and any(word in name for word in sys.argv[1:] or [""])}
+    with concurrent.futures.ThreadPoolExecutor(12) as pool:
+        results = list(pool.map(attempt, tests, tests.values()))
+    print(*results, sep="\n")
+    sys.exit(not results or any(result.startswith("FAIL") for result in results))
