@@ -74,7 +74,7 @@ int stile_mutex_lock_all_until(stile_mutex_t *const *mutexes, size_t count,
     stile_mutex_t *busy = try_except(mutexes, count, NULL);
     while (busy) {
         /* Each wait below may succeed at once, and then it does not look at the deadline. */
-        if (stile__time_left(monotonic_deadline(deadline)) == 0)
+        if (deadline && stile__time_left(monotonic_deadline(deadline)) == 0)
             return timespec_is_valid(deadline) ? ETIMEDOUT : EINVAL;
         stile_mutex_t *awaited = busy;
         int error = 0;
