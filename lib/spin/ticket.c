@@ -23,6 +23,7 @@
 #define QUEUED_ONE      UINT64_C(1)
 #define SLEEPERS        (UINT64_C(1) << 23)
 #define ABANDONED_SHIFT 24
+#define ABANDONED       (((UINT64_C(1) << WINDOW) - 1) << ABANDONED_SHIFT)
 #define SERVING_SHIFT   41
 #define PASS            ((UINT64_C(1) << SERVING_SHIFT) - QUEUED_ONE)
 
@@ -139,16 +140,23 @@ static int lock_until(stile_ticket_t *lock, struct deadline deadline)
     return finish_lock(lock, state, deadline);
 }
 
-static int unlock(stile_ticket_t *lock)
+/* `state` is as the caller's pass left it. */
+static NOINLINE void call_next(stile_ticket_t *lock, uint64_t state)
 {
-    uint64_t state = fetch_add(&lock->state, PASS, RELEASE) + PASS;
     /* An abandoned ticket releases nothing: the lock is still ours, and so still there. */
-    while (unlikely(state & abandoned_bit(serving(state)))) {
+    while (state & abandoned_bit(serving(state))) {
         uint64_t skip = PASS - abandoned_bit(serving(state));
         state = fetch_add(&lock->state, skip, RELEASE) + skip;
     }
-    if (unlikely(state & SLEEPERS))
+    if (state & SLEEPERS)
         stile__futex_wake(futex_of(lock), EVERYONE, class_of(serving(state)));
+}
+
+static int unlock(stile_ticket_t *lock)
+{
+    uint64_t before = fetch_add(&lock->state, PASS, RELEASE);
+    if (unlikely(before & (SLEEPERS | ABANDONED)))
+        call_next(lock, before + PASS);
     return 0;
 }
 
