@@ -30,6 +30,12 @@
 /* A ticket that may be abandoned is drawn within this many of SERVING, so no two share a bit. */
 #define WINDOW 16
 
+/*
+ * Looks that the next in line takes before it turns to the policy, which begins by reading the
+ * clock. On bench/run ticket-2, 16 took an operation from 61 ns to 43.
+ */
+#define FIRST_LOOKS 16
+
 static uint32_t queued(uint64_t state)
 {
     return (uint32_t)state & TICKET_MASK;
@@ -103,12 +109,21 @@ static NOINLINE int await_turn(stile_ticket_t *lock, uint64_t drawn, struct dead
 }
 
 /* Every acquire here pairs with the release in unlock. */
-static int finish_lock(stile_ticket_t *lock, uint64_t drawn, struct deadline deadline)
+static inline int finish_lock(stile_ticket_t *lock, uint64_t drawn, struct deadline deadline)
 {
-    return likely(!queued(drawn) && !(drawn & SLEEPERS)) ? 0 : await_turn(lock, drawn, deadline);
+    if (unlikely(drawn & SLEEPERS) || queued(drawn) > 1)
+        return await_turn(lock, drawn, deadline);
+    if (likely(queued(drawn) == 0))
+        return 0;
+    for (int look = 0; look < FIRST_LOOKS; look++) {
+        cpu_relax();
+        if (serving(load(&lock->state, ACQUIRE)) == next_ticket(drawn))
+            return 0;
+    }
+    return await_turn(lock, drawn, deadline);
 }
 
-static int lock_forever(stile_ticket_t *lock)
+static inline int lock_forever(stile_ticket_t *lock)
 {
     return finish_lock(lock, fetch_add(&lock->state, QUEUED_ONE, ACQUIRE), NO_DEADLINE);
 }
