@@ -221,19 +221,26 @@ enum {
     CLOSE = -1 /* beside the verbs of models.h */
 };
 
-/* `result` is the item that was received, or else the error. */
+/* A `key` of 1 asks for the timed form, whose failures give their error as `result`. */
 static void perform_on_channel(void *object, struct operation *operation)
 {
-    void *item = NULL;
+    void *item = operation->verb == PUSH ? as_item((intptr_t)operation->argument) : NULL;
     int error = 0;
     if (operation->verb == CLOSE)
         stile_channel_close(object);
-    else if (operation->verb == PUSH)
-        error = stile_channel_send_until(object, as_item((intptr_t)operation->argument), &long_ago);
-    else
+    else if (operation->key && operation->verb == PUSH)
+        error = stile_channel_send_until(object, item, &long_ago);
+    else if (operation->key)
         error = stile_channel_receive_until(object, &item, &long_ago);
+    else if (operation->verb == PUSH)
+        error = !stile_channel_try_send(object, item);
+    else
+        error = !stile_channel_try_receive(object, &item);
     operation->succeeded = !error;
-    operation->result = error ? (uintptr_t)error : (uintptr_t)item;
+    if (error)
+        operation->result = operation->key ? (uintptr_t)error : 0;
+    else
+        operation->result = operation->verb == POP ? (uintptr_t)item : 0;
 }
 
 /* A closed channel is a queue with a capacity of 0. */
@@ -247,21 +254,22 @@ static void perform_on_model(void *object, struct operation *operation)
         queue->capacity = 0;
     else if (operation->verb == POP || !closed)
         fifo_perform(queue, operation);
-    if (!operation->succeeded)
+    if (!operation->succeeded && operation->key)
         operation->result = closed ? EPIPE : ETIMEDOUT;
 }
 
 static void act_at_random(int thread, void *history)
 {
     enum {
-        STEPS = 1000
+        STEPS = 4000
     };
     static uint64_t seeds;
     uint64_t seed = fetch_add(&seeds, 1, RELAXED);
     for (uintptr_t step = 0; step < STEPS; step++) {
         struct operation operation = {.verb = random_below(&seed, 2) ? PUSH : POP,
+                                      .key = random_below(&seed, 64) == 0,
                                       .argument = step * HISTORY_THREADS + (uintptr_t)thread};
-        if (step == STEPS - 100)
+        if (step == STEPS - 200)
             operation.verb = CLOSE;
         history_record(history, thread, perform_on_channel, channel, operation);
     }
@@ -270,7 +278,7 @@ static void act_at_random(int thread, void *history)
 START_TEST(concurrent_histories_are_linearizable)
 {
     size_t overlaps = 0;
-    for (size_t trial = 0; trial < 9 || overlaps < 50; trial++) {
+    for (size_t trial = 0; trial < 9 || overlaps < 300; trial++) {
         struct history history = {0};
         struct contents *empty = contents_new(1 + trial % 3);
         make_channel(empty->capacity);
