@@ -32,6 +32,10 @@ AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 AM_CONDITIONAL([HAVE_STATIC_LIBRARY], [test "$enable_static" = yes])
 
 # What only the examples need.
+PKG_CHECK_MODULES([SQLITE], [sqlite3 >= 3.16], [have_sqlite=yes], [
+    have_sqlite=no
+    AC_MSG_WARN([SQLite is missing: the ATM server example is switched off])])
+AM_CONDITIONAL([HAVE_SQLITE], [test "$have_sqlite" = yes])
 
 # What only the benchmarks need.
 STILE_BENCH_PEERS

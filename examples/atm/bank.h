@@ -1,0 +1,43 @@
+/* Answers batches of requests, and holds each answer back until what it reports is on disk. */
+#ifndef ATM_BANK_H
+#define ATM_BANK_H
+
+#include <sys/queue.h>
+
+#include "accounts.h"
+
+#define BATCH_MAX 64 /* requests that one client has served before the others get a turn */
+
+/* Requests to be applied in order. They reach the disk in one commit. */
+struct batch {
+    void *owner; /* for the submitter */
+    size_t count;
+    struct request requests[BATCH_MAX];
+    struct reply replies[BATCH_MAX];
+
+    struct bank *bank;
+    STAILQ_ENTRY(batch) link;
+};
+
+STAILQ_HEAD(batch_queue, batch);
+
+/* Whether the batch takes no more. An AUDIT stops the whole bank, so a batch ends with its first.
+ */
+bool batch_is_full(const struct batch *batch);
+
+struct bank *bank_start(struct accounts *accounts, size_t workers);
+
+/* The batch, which is not empty, belongs to the bank until bank_collect returns it. */
+void bank_submit(struct bank *bank, struct batch *batch);
+
+/* A descriptor that is readable when there is something to collect. */
+int bank_doorbell(const struct bank *bank);
+
+/* Appends the batches whose replies may now be sent. */
+void bank_collect(struct bank *bank, struct batch_queue *answered);
+
+/* Waits until every batch can be collected, and ends the threads. Nothing more may be submitted. */
+void bank_stop(struct bank *bank);
+void bank_destroy(struct bank *bank);
+
+#endif
