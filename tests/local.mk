@@ -15,6 +15,7 @@ include tests/lockfree/local.mk
 endif
 
 include tests/command/local.mk
+include tests/examples/local.mk
 include tests/glibc/local.mk
 include tests/programs/local.mk
 include tests/diagnose/local.mk

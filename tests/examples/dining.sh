@@ -1,0 +1,13 @@
+#!/bin/bash
+# The naive way deadlocks, each cure lets all eat, and stile check tells them apart.
+# shellcheck source=common.bash
+. "$STILE_SOURCE/tests/examples/common.bash"
+
+for lawyers in 2 5 64; do
+    expect 0 '*' '' "$examples/dining" --lawyers $lawyers --meals 20
+    rows {ordered,at-once,banker}" +$lawyers lawyers ate 20 meals each in .*"
+done
+
+# ThreadSanitizer would add a report of its own.
+! is_sanitized || exit 0
+expect 1 '' '*deadlock*' "$examples/dining" --way naive --patience 1
