@@ -1,0 +1,3 @@
+EXTRA_DIST += docs/verification.md
+
+include tests/verify/model/local.mk

@@ -1,0 +1,242 @@
+#include "sync/cond.h"
+
+#include "data.h"
+#include "sys/cancel.h"
+
+static stile_mutex_t mutex;
+static stile_cond_t *cond;
+
+/* Under the mutex. */
+static int tokens;
+static int waiting;
+
+static void create(void)
+{
+    cond = calloc(1, sizeof *cond);
+}
+
+/* As pthread_cond_destroy and then free. */
+static void destroy(void)
+{
+    stile__cond_drain(cond);
+    free(cond);
+}
+
+static void take(void)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    while (tokens == 0)
+        stile_cond_wait(cond, &mutex);
+    tokens--;
+}
+
+static void add_tokens(int count)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    tokens += count;
+}
+
+static void give(void)
+{
+    add_tokens(1);
+    stile_cond_signal(cond);
+}
+
+static void give_under_the_mutex(void)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    tokens++;
+    stile_cond_signal(cond);
+}
+
+SCENARIO(cond_signal_is_never_lost, .quick = 3, .full = 4)
+{
+    create();
+    SPAWN(take, take);
+    give();
+    give_under_the_mutex();
+}
+
+SCENARIO(cond_signals_may_race, .quick = 2, .full = 2, .spins = true)
+{
+    create();
+    RUN(take, take, give, give);
+}
+
+/* Each of these waits once. */
+
+static void wait_once(void)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    waiting++;
+    stile_cond_wait(cond, &mutex);
+}
+
+static bool was_woken;
+
+static void wait_in_time(void)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    waiting++;
+    was_woken = in_time(stile_cond_wait_until(cond, &mutex, any_time()));
+}
+
+static void abandon(void *waiter)
+{
+    stile__cond_abandon(waiter);
+}
+
+/* The steps of pthread_cond_wait, less the mutex's kinds. */
+static void wait_cancellably(void)
+{
+    cond_waiter_t self;
+    stile_mutex_lock(&mutex);
+    waiting++;
+    stile__cond_enqueue(cond, &self, true);
+    stile_mutex_unlock(&mutex);
+
+    cleanup_t cleanup;
+    cleanup_push(&cleanup, abandon, &self);
+    stile__cond_await(&self, NO_DEADLINE);
+    cleanup_pop(&cleanup, false);
+    was_woken = true;
+}
+
+/* Returns once the thread is asleep in the queue. */
+static int enqueue(void (*waiter)(void))
+{
+    follow_script(true);
+    int thread = spawn(waiter);
+    settle();
+    STILE_MUTEX_GUARD(&mutex);
+    always(waiting == thread);
+    follow_script(false);
+    return thread;
+}
+
+/* If the first waiter says that it was not woken, the signal must have gone to the second. */
+static void expect_one_wake(int first)
+{
+    join(first);
+    if (was_woken)
+        stile_cond_signal(cond);
+    join_all();
+}
+
+SCENARIO(cond_time_out_swallows_no_signal, .quick = 3, .full = 4)
+{
+    create();
+    int first = enqueue(wait_in_time);
+    enqueue(wait_once);
+    stile_cond_signal(cond);
+    expect_one_wake(first);
+}
+
+static void signal_once(void)
+{
+    stile_cond_signal(cond);
+}
+
+SCENARIO(cond_cancellation_swallows_no_signal, .quick = 3, .full = 4)
+{
+    create();
+    int first = enqueue(wait_cancellably);
+    enqueue(wait_once);
+    spawn(signal_once);
+    cancel(first);
+    expect_one_wake(first);
+    sometimes(was_woken);
+    sometimes(!was_woken);
+}
+
+static void signal_and_wait(void)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    stile_cond_signal(cond);
+    stile_cond_wait(cond, &mutex);
+}
+
+SCENARIO(cond_signal_is_not_stolen_by_a_later_waiter, .quick = 4, .full = 5)
+{
+    create();
+    int first = enqueue(wait_once);
+    spawn(signal_and_wait);
+    join(first);
+    give_under_the_mutex();
+}
+
+SCENARIO(cond_may_be_freed_after_a_signal_races_a_time_out, .quick = 4, .full = 5)
+{
+    create();
+    enqueue(wait_in_time);
+    stile_cond_signal(cond);
+    free(cond);
+}
+
+SCENARIO(cond_may_be_freed_after_a_broadcast_races_a_time_out, .quick = 1, .full = 2)
+{
+    create();
+    enqueue(wait_once);
+    enqueue(wait_in_time);
+    enqueue(wait_in_time);
+    stile_cond_broadcast(cond);
+    free(cond);
+}
+
+static void wait_and_free(void)
+{
+    wait_once();
+    free(cond);
+}
+
+SCENARIO(cond_may_be_freed_by_the_first_thread_woken, .quick = 3, .full = 4)
+{
+    create();
+    enqueue(wait_and_free);
+    enqueue(wait_in_time);
+    stile_cond_broadcast(cond);
+}
+
+static void cancel_the_first(void)
+{
+    cancel(1);
+}
+
+SCENARIO(cond_destroy_waits_for_a_cancelled_waiter, .quick = 2, .full = 3)
+{
+    create();
+    enqueue(wait_cancellably);
+    enqueue(wait_once);
+    spawn(cancel_the_first);
+    stile_cond_signal(cond);
+    stile_cond_signal(cond);
+    destroy();
+}
+
+static void wait_until_the_deadline(void)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    waiting++;
+    always(stile_cond_wait_until(cond, &mutex, eventually()) == ETIMEDOUT);
+}
+
+SCENARIO(cond_destroy_waits_for_waiters_that_are_leaving, .quick = 2, .full = 3)
+{
+    create();
+    enqueue(wait_cancellably);
+    enqueue(wait_until_the_deadline);
+    cancel(1);
+    destroy();
+}
+
+static void broadcast_two(void)
+{
+    add_tokens(2);
+    stile_cond_broadcast(cond);
+}
+
+SCENARIO(cond_broadcast_is_never_lost, .quick = 3, .full = 4)
+{
+    create();
+    RUN(take, take, broadcast_two);
+}

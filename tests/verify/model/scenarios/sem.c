@@ -1,0 +1,151 @@
+#include "sync/sem.h"
+
+#include "data.h"
+
+static stile_sem_t sem;
+
+static void post(void)
+{
+    always(stile_sem_post(&sem) == 0);
+}
+
+static void take(void)
+{
+    stile_sem_wait(&sem);
+}
+
+/* With a count of one, the semaphore is a lock. */
+static void pass_through(void)
+{
+    take();
+    write_data();
+    post();
+}
+
+static void pass_in_time(void)
+{
+    if (in_time(stile_sem_wait_until(&sem, any_time()))) {
+        write_data();
+        post();
+    }
+}
+
+static void pass_cancellably(void)
+{
+    if (stile__sem_wait(&sem, NO_DEADLINE, true) == 0) {
+        write_data();
+        post();
+    }
+}
+
+static void expect_idle_with(unsigned count)
+{
+    join_all();
+    always(load(&sem.state, RELAXED) == count);
+}
+
+SCENARIO(sem_admits_no_more_than_its_count, .quick = 2, .full = 3)
+{
+    post();
+    SPAWN(pass_through, pass_through, pass_through);
+    expect_idle_with(1);
+}
+
+SCENARIO(sem_wakes_a_waiter_for_each_post, .quick = 3, .full = 4)
+{
+    SPAWN(take, take, post);
+    post();
+    expect_idle_with(0);
+}
+
+SCENARIO(sem_spinners_lose_no_post, .quick = 3, .full = 4, .spins = true)
+{
+    SPAWN(pass_through, pass_through);
+    post();
+    expect_idle_with(1);
+}
+
+SCENARIO(sem_time_out_swallows_no_post, .quick = 3, .full = 4)
+{
+    SPAWN(pass_in_time, pass_through);
+    post();
+    expect_idle_with(1);
+}
+
+SCENARIO(sem_cancellation_swallows_no_post, .quick = 3, .full = 4)
+{
+    int first = spawn(pass_cancellably);
+    SPAWN(pass_through, post);
+    cancel(first);
+    expect_idle_with(1);
+    sometimes(writes_so_far() == 1);
+    sometimes(writes_so_far() == 2);
+}
+
+/* Returns with the count at 0, and the next post promised to a thread that sleeps in `waiter`. */
+static int promise_to(void (*waiter)(void))
+{
+    follow_script(true);
+    int thread = spawn(waiter);
+    for (settle(); !favour_is_promised(&sem.hints); settle()) {
+        post();
+        take();
+    }
+    follow_script(false);
+    return thread;
+}
+
+/* No departures, as for the mutex. */
+SCENARIO(sem_hands_off_with_no_lapse, .quick = 0, .full = 0, .slow = true)
+{
+    promise_to(pass_through);
+    post();
+    take();
+    always(writes_so_far() == 1);
+    post();
+    expect_idle_with(1);
+}
+
+SCENARIO(sem_hand_off_strands_nobody, .quick = 2, .full = 3, .slow = true, .lapses = true)
+{
+    promise_to(take);
+    SPAWN(take, take);
+    post();
+    post();
+    post();
+    expect_idle_with(0);
+}
+
+SCENARIO(sem_promised_waiter_may_be_cancelled, .quick = 1, .full = 2, .slow = true, .lapses = true)
+{
+    int first = promise_to(pass_cancellably);
+    SPAWN(pass_in_time, pass_through);
+    post();
+    cancel(first);
+    expect_idle_with(1);
+}
+
+SCENARIO(sem_promise_to_a_stopped_thread_lapses, .quick = 2, .full = 3, .slow = true,
+         .lapses = true)
+{
+    stop(promise_to(pass_through));
+    RUN(pass_through, pass_through, post);
+    always(writes_so_far() == 2);
+}
+
+static stile_sem_t *completion;
+
+static void complete(void)
+{
+    write_data();
+    stile_sem_post(completion);
+}
+
+SCENARIO(sem_may_be_freed_by_its_waiter, .quick = 5, .full = 7)
+{
+    completion = calloc(1, sizeof *completion);
+    spawn(complete);
+    stile_sem_wait(completion);
+    free(completion);
+    always(writes_so_far() == 1);
+}
