@@ -3,12 +3,13 @@
  * after the second, and so on to the last. Each time another thread must finish a run of operations
  * meanwhile, and the whole must be linearizable: a false "full" or "empty" is no way out.
  */
-#include <dlfcn.h>
-#include <gnu/libc-version.h>
+#include <gnu/lib-names.h>
+#include <link.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <stile.h>
+#include <string.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -66,12 +67,15 @@ static void *overtake(void *unused)
 }
 
 /* The manual excepts the allocator, which has locks; the rest of libc touches nothing shared. */
-static bool is_in_libc(greg_t address)
+static int lies_in_libc(struct dl_phdr_info *object, size_t size, void *address)
 {
-    Dl_info here;
-    Dl_info libc;
-    return dladdr((void *)address, &here) && dladdr(gnu_get_libc_version(), &libc) &&
-           here.dli_fbase == libc.dli_fbase;
+    (void)size;
+    for (size_t i = 0; strstr(object->dlpi_name, LIBC_SO) && i < object->dlpi_phnum; i++) {
+        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
+        if ((uintptr_t)address - object->dlpi_addr - segment->p_vaddr < segment->p_memsz)
+            return 1;
+    }
+    return 0;
 }
 
 /*
@@ -86,7 +90,7 @@ static void on_trap(int signal, siginfo_t *info, void *context)
     registers[REG_EFL] &= ~TRAP_FLAG;
     if (!take.stepping)
         return;
-    if (!is_in_libc(registers[REG_RIP])) {
+    if (!dl_iterate_phdr(lies_in_libc, (void *)registers[REG_RIP])) {
         pid_t copy = (pid_t)syscall(SYS_fork); /* no handlers: nothing may be tidied up */
         if (copy == 0) {
             take.is_copy = true;
