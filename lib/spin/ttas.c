@@ -13,5 +13,5 @@ int stile__ttas_wait(uint32_t *word, uint32_t open, struct deadline deadline)
         }
         stile__wait_lost_race(&wait);
     }
-    return timespec_is_valid(deadline.at) ? ETIMEDOUT : EINVAL;
+    return deadline.at && !timespec_is_valid(deadline.at) ? EINVAL : ETIMEDOUT;
 }

@@ -45,80 +45,100 @@ void stile__mutex_unlock(uint32_t *word, const uint32_t *hints)
         stile__favour_wake(word, seen);
 }
 
+static bool is_promised(const struct contender *self)
+{
+    return self->standing.hints & HINT_PROMISED;
+}
+
+static bool may_take(const struct contender *self)
+{
+    return load(self->word, RELAXED) == UNLOCKED &&
+           !favour_says_defer(self->hints, &self->standing);
+}
+
 static bool take(struct contender *self)
 {
     /* Threads that deferred to a promise are asleep, and should not wait out its lapse. */
-    bool mark = self->owes_mark || (self->standing.hints & HINT_PROMISED);
+    bool mark = self->owes_mark || is_promised(self);
     return cas_from(self->word, UNLOCKED, mark ? CONTESTED : LOCKED, ACQUIRE);
+}
+
+/* A woken thread goes on even if another does, which also clears a hint left by a fork. */
+static bool become_watcher(struct contender *self)
+{
+    return !(fetch_or(self->hints, HINT_WATCHED, RELAXED) & HINT_WATCHED) || self->owes_mark;
 }
 
 /* Spins for as long as the policy allows. Returns true with the lock held. */
 static bool spin(struct contender *self)
 {
     struct wait wait = wait_begin(WAIT_FOR_LOCK, self->word, self->deadline);
-    bool watching = false;
-    bool taken = false;
+    if (is_promised(self))
+        stile__wait_is_next(&wait);
 
-    for (unsigned looks = 1; stile__wait_spin(&wait); looks++) {
-        if (load(self->word, RELAXED) == UNLOCKED &&
-            !favour_says_defer(self->hints, &self->standing)) {
+    unsigned misses = 0;
+    bool taken = false;
+    while (!taken && stile__wait_spin(&wait)) {
+        if (may_take(self)) {
             taken = take(self);
-            if (taken)
-                break;
-            stile__wait_lost_race(&wait);
+            if (!taken)
+                stile__wait_lost_race(&wait);
         }
-        if (looks == FREE_LOOKS) {
-            /* A woken thread watches regardless, which also clears a hint left by a fork. */
-            watching = !(fetch_or(self->hints, HINT_WATCHED, RELAXED) & HINT_WATCHED);
-            if (!watching && !self->owes_mark)
-                return false;
-            watching = true;
-        }
+        if (!taken && ++misses == FREE_LOOKS && !become_watcher(self))
+            return false;
     }
 
-    if (watching)
+    if (misses >= FREE_LOOKS)
         fetch_and(self->hints, ~(uint32_t)HINT_WATCHED, RELAXED);
     stile__wait_end(&wait);
     return taken;
 }
 
-/* Sleeps once. Returns 0 with the lock held, EAGAIN to go round again, or the deadline's error. */
-static int take_or_sleep(struct contender *self)
+/* Sleeps on a mutex that is held. Returns 0, or the deadline's error. */
+static int sleep_marked(struct contender *self)
 {
-    for (;;) {
-        uint32_t seen = load(self->word, RELAXED);
-        if (seen != UNLOCKED) {
-            if (seen == CONTESTED || cas_from(self->word, LOCKED, CONTESTED, RELAXED))
-                break;
-        } else if (favour_says_defer(self->hints, &self->standing)) {
-            /* This sleep is short, so a mark that is owed can wait for its end. */
-            self->owes_mark |= stile__favour_defer(self->hints, self->word, UNLOCKED) == 0;
-            return EAGAIN;
-        } else if (take(self)) {
-            return 0;
-        }
-    }
-
     int result =
         stile__futex_wait(self->word, CONTESTED, favour_classes(&self->standing), self->deadline);
+    if (result == ETIMEDOUT || result == EINVAL)
+        return result;
     self->owes_mark = result == 0;
-    return result == 0 || result == EINTR ? EAGAIN : result;
+    return 0;
+}
+
+/* Sleeps on a mutex that is promised to another. That is brief, so a mark that is owed can wait. */
+static void defer(struct contender *self)
+{
+    if (stile__favour_defer(self->hints, self->word, UNLOCKED) == 0)
+        self->owes_mark = true;
+}
+
+/* Sleeps once, unless the mutex is there to be taken. Returns 0, or the deadline's error. */
+static int sleep_once(struct contender *self)
+{
+    uint32_t seen = load(self->word, RELAXED);
+    if (seen == LOCKED && cas(self->word, &seen, CONTESTED, RELAXED, RELAXED))
+        seen = CONTESTED;
+
+    if (seen == CONTESTED)
+        return sleep_marked(self);
+    if (favour_says_defer(self->hints, &self->standing))
+        defer(self);
+    return 0;
 }
 
 int stile__mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline)
 {
     struct contender self = {.word = word, .hints = hints, .deadline = deadline};
-    int result = 0;
+    int error = 0;
 
-    while (!spin(&self) && (result = take_or_sleep(&self)) == EAGAIN) {
-        result = 0;
-        if (load(word, RELAXED) == UNLOCKED && !favour_says_defer(hints, &self.standing) &&
-            take(&self))
+    while (!spin(&self)) {
+        error = sleep_once(&self);
+        if (error || (may_take(&self) && take(&self)))
             break;
         if (load(word, RELAXED) != UNLOCKED)
             stile__favour_passed_over(hints, &self.standing);
     }
 
     favour_leave(hints, &self.standing);
-    return result;
+    return error;
 }

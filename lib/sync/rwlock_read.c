@@ -98,9 +98,8 @@ static void hold_back(struct reader *self, uint64_t seen, int64_t waited)
         stile__rwlock_rouse(self->lock, HOLD_BACK, ONE_LAPSE);
 
     struct timespec at;
-    self->passes =
-        rest <= 0 || left == 0 ||
-        sleep_on(self->lock, seen, 0, deadline_after(rest < left ? rest : left, &at)) == 0;
+    self->passes = rest <= 0 || left == 0 ||
+                   sleep_on(self->lock, seen, 0, deadline_after(min_of(rest, left), &at)) == 0;
 }
 
 /* Returns 0 to look again, or the deadline's error. */

@@ -101,6 +101,7 @@ int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
             stile__wait_spin(&wait);
         } else if (readers_hold && !make_way && !(seen & HOLD_BACK)) {
             cas(&lock->state, &seen, seen | HOLD_BACK, RELAXED, RELAXED);
+            stile__wait_is_next(&wait);
         } else if (!stile__wait_spin(&wait)) {
             error = sleep_once(&self, seen, make_way);
         }

@@ -23,6 +23,11 @@ static inline struct deadline monotonic_deadline(const struct timespec *at)
     return (struct deadline){at, CLOCK_MONOTONIC};
 }
 
+static inline int64_t min_of(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
 static inline bool timespec_is_valid(const struct timespec *time)
 {
     return time->tv_nsec >= 0 && time->tv_nsec < SECONDS;

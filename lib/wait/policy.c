@@ -1,187 +1,187 @@
+/*
+ * A wait passes through phases, each cheaper to stay in and slower to leave than the last:
+ *
+ *   for a lock     WATCH, pausing between spaced looks; then sleep
+ *   for an event   GLANCE, pausing briefly between looks; LINGER, yielding between them; then sleep
+ *
+ * Whether a phase is worth entering depends on things that no cheap call can tell: how many CPUs
+ * the thread may use, who else wants them, and how long this program makes it wait. So each thread
+ * keeps a record of how each phase has ended, and skips one that has stopped paying. It tries again
+ * now and then, rarely enough that the tries cost a few percent. That also covers one CPU, and a
+ * real-time thread whose spinning keeps out the very thread that it waits for.
+ *
+ * The figures beside the constants are from bench/run on the machine of docs/performance.md.
+ */
 #include "wait/policy.h"
 
 #include "sys/atomic.h"
 #include "sys/cpu.h"
 #include "sys/futex.h"
 #include "sys/setting.h"
-
-#include <stdlib.h>
-static int64_t GLANCE_TIME = 4000, LINGER_TIME = 60000, WATCH_TIME = 30000, MAX_GAP = 8000,
-               RACE_GAP = 300, MIN_GAP = 50, LATE_YIELD = 500000, NEAR_MISS = 200000,
-               GAP_DECAY = 32, BAN_FIRST = 16, GAP_RESET = 1, LINGER_COST = 2, GLANCE_COST = 2,
-               WATCH_COST = 4, YIELD_GAIN = 20000, MAX_SAVINGS = 20000000, SAVINGS = 5000000;
-#define KNOB(x)                                                                                    \
-    if (getenv("K_" #x))                                                                           \
-        x = atol(getenv("K_" #x));
+#include "wait/yield.h"
 
 enum phase {
     NEW,
     WATCH,
     GLANCE,
     LINGER,
+    OVERSLEPT, /* a yield came back late; one more look, and then sleep */
     ASLEEP,
-    LATE
 };
 
+/* About one sleep and wake-up between CPUs. */
+#define WATCH_TIME (30 * MICROSECONDS)
+
+/* Must outlast a peer's yield: at 2 us, two threads taking turns fell to yielding a fifth of the
+ * time. */
+#define GLANCE_TIME (8 * MICROSECONDS)
+
+/* Must outlast a peer's wake-up, 20 to 50 us, or two threads that both sleep never stop. */
+#define LINGER_TIME (80 * MICROSECONDS)
+
+/*
+ * The time between looks at a lock. A look costs the holder two cache misses, so the gap is
+ * learned: short while a free lock stays free, long where the holder takes it straight back. With
+ * an empty section, a fixed short gap took 25 ns an operation and these take 11; with work outside
+ * the lock, a fixed gap of 4 us took 360 ns and these take 260.
+ */
+#define MIN_GAP  INT64_C(80)
+#define RACE_GAP INT64_C(400) /* added for each lost race, after doubling */
+#define MAX_GAP  (12 * MICROSECONDS)
+
+/* A sleep shorter than this suggests that lingering might have paid. Longer ones prompt no try. */
+#define NEAR_MISS (200 * MICROSECONDS)
+
+/* The first and the longest sleep of a waiter whom nobody will wake. Timer slack makes less moot.
+ */
+#define MIN_NAP (50 * MICROSECONDS)
+#define MAX_NAP MILLISECONDS
+
 enum {
-    SITES = 8,
-    MAX_CREDIT = 16,
-    MAX_LOOKS = 1 << 14,
-    MIN_YIELDS = 3
+    GAP_DECAY = 32,      /* a win takes this fraction off the gap: about one win in ten is a race */
+    SPACED_LOOKS = 8,    /* looks at the learned gap that a watch gets on top of its time */
+    LOOKS_PER_CLOCK = 8, /* in a glance; reading the clock takes as long as a pause */
+    MIN_YIELDS = 3,      /* however long others run meanwhile: that is not this thread's time */
+    POLL_YIELDS = 16,    /* before a waiter whom nobody will wake begins to nap */
+    MAX_LOOKS = 1 << 14, /* ends a phase even if a preload has frozen the clock */
+    SITE_BITS = 3,       /* objects share this many bits' worth of records */
+    MAX_CREDIT = 16,     /* in wins: a phase that has paid survives a few failures in a row */
 };
+
+/*
+ * What a failure costs, in wins, and the longest rest, in waits. A try then costs at most 0.3 us a
+ * wait, where the cheapest sleep costs 4.
+ */
+static const struct terms {
+    uint8_t cost;
+    uint16_t max_rest;
+} terms[] = {[WATCH] = {4, 1024}, [GLANCE] = {3, 256}, [LINGER] = {2, 256}};
 
 struct record {
     uint8_t credit;
-    uint8_t failures;
-    uint16_t rest;
+    uint16_t rest;      /* waits that are still to skip the phase */
+    uint16_t last_rest; /* the next is four times this */
 };
 
 static __thread struct {
-    struct record watch[SITES], glance[SITES], linger[SITES];
-    int32_t gap;
-    uint32_t yields_paid;
-    uint32_t lingers;
+    struct record records[LINGER][1 << SITE_BITS];
+    int64_t gap;
 } learned;
 
-static struct {
-    _Alignas(CACHE_LINE) bool may_spin;
-    int64_t ban_ends;
-    int64_t ban_factor, savings, charged_until;
-} process = {.may_spin = true};
+static bool may_spin = true;
 
-__attribute__((constructor(101))) static void read_settings(void)
+__attribute__((constructor(101))) static void read_setting(void)
 {
-    store(&process.may_spin, stile__setting_is_on("STILE_SPIN"), RELAXED);
-    KNOB(GLANCE_TIME)
-    KNOB(LINGER_TIME)
-    KNOB(WATCH_TIME)
-    KNOB(MAX_GAP) KNOB(RACE_GAP) KNOB(MIN_GAP) KNOB(LATE_YIELD) KNOB(NEAR_MISS) KNOB(GAP_DECAY)
-        KNOB(BAN_FIRST) KNOB(GAP_RESET) KNOB(LINGER_COST) KNOB(GLANCE_COST) KNOB(WATCH_COST)
-            KNOB(YIELD_GAIN) KNOB(MAX_SAVINGS) KNOB(SAVINGS) process.savings = SAVINGS;
-}
-
-static int64_t min(int64_t a, int64_t b)
-{
-    return a < b ? a : b;
+    store(&may_spin, stile__setting_is_on("STILE_SPIN"), RELAXED);
 }
 
 static struct record *record_of(const struct wait *wait, enum phase phase)
 {
-    size_t site = address_hash(wait->object, 3);
-    return &(phase == WATCH    ? learned.watch
-             : phase == GLANCE ? learned.glance
-                               : learned.linger)[site];
+    return &learned.records[phase - WATCH][address_hash(wait->object, SITE_BITS)];
 }
 
-static void paid(struct record *record)
+static void note_win(const struct wait *wait, enum phase phase)
 {
+    struct record *record = record_of(wait, phase);
     if (record->credit < MAX_CREDIT)
         record->credit++;
     else
-        record->failures = 0;
+        record->last_rest = 0;
 }
 
-static void failed(struct record *record, int64_t cost, int most)
+static void note_failure(const struct wait *wait, enum phase phase)
 {
-    if (record->credit >= cost) {
-        record->credit = (uint8_t)(record->credit - cost);
+    struct record *record = record_of(wait, phase);
+    if (record->credit >= terms[phase].cost) {
+        record->credit -= terms[phase].cost;
         return;
     }
     record->credit = 0;
-    record->rest = (uint16_t)(4 << 2 * record->failures);
-    if (record->failures < most)
-        record->failures++;
+    record->last_rest = (uint16_t)min_of(4 + 4 * record->last_rest, terms[phase].max_rest);
+    record->rest = record->last_rest;
 }
 
-static bool rests(struct record *record)
+/* Returns whether the phase is resting, and counts this wait towards the end of that. */
+static bool sit_out(const struct wait *wait, enum phase phase)
 {
+    struct record *record = record_of(wait, phase);
     if (!record->rest)
         return false;
     record->rest--;
     return true;
 }
 
-static bool enter(struct wait *wait, enum phase phase, int64_t now, int64_t length)
+static void enter(struct wait *wait, enum phase phase, int64_t now, int64_t length)
 {
-    wait->phase = phase;
+    wait->phase = (int)phase;
     wait->looks = 0;
-    wait->phase_ends = now + length;
-    return phase != ASLEEP;
+    wait->began = now;
+    wait->ends = now + length;
 }
 
-static bool enter_linger(struct wait *wait, int64_t now)
+static bool stop_spinning(struct wait *wait)
 {
-    if (record_of(wait, LINGER)->rest || stile__time_left(wait->deadline) < LINGER_TIME)
-        return enter(wait, ASLEEP, now, 0);
-    return enter(wait, LINGER, now, LINGER_TIME);
+    wait->phase = ASLEEP;
+    wait->looks = 0;
+    return false;
 }
 
-static bool start(struct wait *wait)
+static bool is_spent(const struct wait *wait, int64_t now)
 {
-    if (!load(&process.may_spin, RELAXED))
-        return enter(wait, ASLEEP, 0, 0);
-    if (wait->kind == WAIT_FOR_LOCK) {
-        if (rests(record_of(wait, WATCH)) || stile__time_left(wait->deadline) < WATCH_TIME)
-            return enter(wait, ASLEEP, 0, 0);
-        wait->gap = learned.gap + MIN_GAP;
-        wait->began = stile__now();
-        return enter(wait, WATCH, wait->began, WATCH_TIME + 8 * learned.gap);
-    }
-    if (GAP_RESET)
-        learned.gap = 0;
-    wait->began = stile__now();
-    if (rests(record_of(wait, GLANCE)))
-        return enter_linger(wait, wait->began);
-    return enter(wait, GLANCE, wait->began, GLANCE_TIME);
+    return now >= wait->ends || wait->looks >= MAX_LOOKS;
 }
 
-static bool watch(struct wait *wait)
+static bool watch(struct wait *wait, int64_t now)
 {
-    int64_t now = wait->looks ? stile__now() : wait->began;
-    if (now >= wait->phase_ends || wait->looks > MAX_LOOKS) {
-        failed(record_of(wait, WATCH), WATCH_COST, 4);
-        return enter(wait, ASLEEP, now, 0);
+    if (is_spent(wait, now)) {
+        note_failure(wait, WATCH);
+        return stop_spinning(wait);
     }
     do
-        for (int64_t i = 0; i <= wait->gap / 512; i++)
-            cpu_relax();
+        cpu_relax();
     while (++wait->looks < MAX_LOOKS && stile__now() < now + wait->gap);
-    wait->gap = min(wait->gap + wait->gap / 2, MAX_GAP);
+    wait->gap = min_of(wait->gap + wait->gap / 2, MAX_GAP);
     return true;
 }
 
-static void yield_paid(void)
+static bool begin_watch(struct wait *wait)
 {
-    if (++learned.yields_paid % 32 == 0)
-        store(&process.savings, min(load(&process.savings, RELAXED) + 32 * YIELD_GAIN, MAX_SAVINGS),
-              RELAXED);
+    int64_t length = WATCH_TIME + SPACED_LOOKS * learned.gap;
+    if (sit_out(wait, WATCH) || stile__time_left(wait->deadline) < length)
+        return stop_spinning(wait);
+    enter(wait, WATCH, stile__now(), length);
+    if (!wait->gap)
+        wait->gap = MIN_GAP + learned.gap;
+    return watch(wait, wait->began);
 }
 
-static void yield_overslept(int64_t from, int64_t to)
+/* Where yields are barred this pauses instead, which still pays if the peer has a CPU. */
+static bool linger(struct wait *wait, int64_t now)
 {
-    int64_t charged = load(&process.charged_until, RELAXED);
-    if (from < charged)
-        return;
-    store(&process.charged_until, to, RELAXED);
-    int64_t lost = min(to - from, 10 * MILLISECONDS);
-    int64_t savings = load(&process.savings, RELAXED);
-    store(&process.savings, lost < savings ? savings - lost : 0, RELAXED);
-    if (lost < savings)
-        return;
-    int64_t factor = load(&process.ban_factor, RELAXED);
-    factor = to - load(&process.ban_ends, RELAXED) > lost * 16 ? BAN_FIRST : min(factor * 8, 256);
-    store(&process.ban_factor, factor, RELAXED);
-    store(&process.ban_ends, to + lost * factor, RELAXED);
-}
-
-static bool linger(struct wait *wait)
-{
-    int64_t now = stile__now();
-    bool may_yield = now >= load(&process.ban_ends, RELAXED);
-    if ((now >= wait->phase_ends && (!may_yield || wait->looks >= MIN_YIELDS)) ||
-        wait->looks > MAX_LOOKS) {
-        failed(record_of(wait, LINGER), LINGER_COST, 3);
-        return enter(wait, ASLEEP, now, 0);
+    bool may_yield = stile__yield_is_safe(now);
+    if (is_spent(wait, now) && (!may_yield || wait->looks >= MIN_YIELDS)) {
+        note_failure(wait, LINGER);
+        return stop_spinning(wait);
     }
     wait->looks++;
     if (!may_yield) {
@@ -190,79 +190,119 @@ static bool linger(struct wait *wait)
     }
     cpu_yield();
     int64_t away = stile__now() - now;
-    if (away >= LATE_YIELD) {
-        wait->began = now;
-        enter(wait, LATE, now, away);
-    }
+    if (away >= LATE_YIELD)
+        enter(wait, OVERSLEPT, now, away);
     return true;
+}
+
+static bool begin_linger(struct wait *wait, int64_t now)
+{
+    enter(wait, LINGER, now, LINGER_TIME);
+    if (record_of(wait, LINGER)->rest || stile__time_left(wait->deadline) < LINGER_TIME)
+        return stop_spinning(wait);
+    return linger(wait, now);
 }
 
 static bool glance(struct wait *wait)
 {
-    if (++wait->looks % 8 == 0) {
+    if (++wait->looks % LOOKS_PER_CLOCK == 0) {
         int64_t now = stile__now();
-        if (now >= wait->phase_ends || wait->looks > MAX_LOOKS) {
-            failed(record_of(wait, GLANCE), GLANCE_COST, 3);
-            return enter_linger(wait, now) && linger(wait);
+        if (is_spent(wait, now)) {
+            note_failure(wait, GLANCE);
+            return begin_linger(wait, now);
         }
     }
     cpu_relax();
     return true;
 }
 
+static bool begin_glance(struct wait *wait)
+{
+    /* A thread that also waits for events takes short turns at its locks. */
+    learned.gap = 0;
+    if (stile__time_left(wait->deadline) < GLANCE_TIME)
+        return stop_spinning(wait);
+    if (sit_out(wait, GLANCE))
+        return begin_linger(wait, stile__now());
+    enter(wait, GLANCE, stile__now(), GLANCE_TIME);
+    return true;
+}
+
 bool stile__wait_spin(struct wait *wait)
 {
-    if (wait->phase == NEW)
-        start(wait);
-    switch (wait->phase) {
+    switch ((enum phase)wait->phase) {
+    case NEW:
+        if (!load(&may_spin, RELAXED))
+            return stop_spinning(wait);
+        return wait->kind == WAIT_FOR_LOCK ? begin_watch(wait) : begin_glance(wait);
     case WATCH:
-        return watch(wait);
+        return watch(wait, stile__now());
     case GLANCE:
         return glance(wait);
     case LINGER:
-        return linger(wait);
-    case LATE:
-        failed(record_of(wait, LINGER), LINGER_COST, 3);
-        return enter(wait, ASLEEP, 0, 0);
-    default:
-        return false;
+        return linger(wait, stile__now());
+    case OVERSLEPT:
+        /* The event has still not come, so the long absence has delayed nothing. */
+        note_failure(wait, LINGER);
+        return stop_spinning(wait);
+    case ASLEEP:
+        break;
     }
+    return false;
 }
 
 void stile__wait_poll(struct wait *wait)
 {
     if (stile__wait_spin(wait))
         return;
-    if (wait->looks < 16) {
+    if (wait->looks < MAX_LOOKS)
         wait->looks++;
+    if (wait->looks <= POLL_YIELDS) {
         cpu_yield();
         return;
     }
+    /* Only a sleep lets a thread of lower real-time priority run. */
     uint32_t never = 0;
-    struct timespec nap;
-    stile__futex_wait(&never, 0, ANY_CLASS, deadline_after(50 * MICROSECONDS, &nap));
+    struct timespec until;
+    int64_t nap = min_of(MIN_NAP * (wait->looks - POLL_YIELDS), MAX_NAP);
+    stile__futex_wait(&never, 0, ANY_CLASS, deadline_after(nap, &until));
 }
 
 void stile__wait_lost_race(struct wait *wait)
 {
     if (wait->kind != WAIT_FOR_LOCK)
         return;
-    learned.gap = (int32_t)min(learned.gap * 2 + RACE_GAP, MAX_GAP);
+    learned.gap = min_of(2 * learned.gap + RACE_GAP, MAX_GAP);
     wait->gap = learned.gap;
+}
+
+void stile__wait_is_next(struct wait *wait)
+{
+    wait->gap = MIN_GAP;
 }
 
 void stile__wait_end(struct wait *wait)
 {
-    if (wait->phase == NEW)
-        return;
-    if (wait->phase == WATCH)
-        learned.gap -= (int32_t)((learned.gap + GAP_DECAY - 1) / GAP_DECAY);
-    if (wait->phase == LINGER)
-        yield_paid();
-    if (wait->phase == LATE)
-        yield_overslept(wait->began, wait->phase_ends);
-    else if (wait->phase != ASLEEP)
-        paid(record_of(wait, (enum phase)wait->phase));
-    else if (wait->kind == WAIT_FOR_EVENT && wait->began && stile__now() - wait->began < NEAR_MISS)
-        rests(record_of(wait, LINGER));
+    switch ((enum phase)wait->phase) {
+    case WATCH:
+        learned.gap -= (learned.gap + GAP_DECAY - 1) / GAP_DECAY;
+        note_win(wait, WATCH);
+        break;
+    case GLANCE:
+        note_win(wait, GLANCE);
+        break;
+    case LINGER:
+        stile__yield_paid();
+        note_win(wait, LINGER);
+        break;
+    case OVERSLEPT:
+        stile__yield_overslept(wait->began, wait->ends);
+        break;
+    case ASLEEP:
+        if (wait->kind == WAIT_FOR_EVENT && wait->began && stile__now() - wait->began < NEAR_MISS)
+            sit_out(wait, LINGER);
+        break;
+    case NEW:
+        break;
+    }
 }

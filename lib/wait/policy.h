@@ -30,7 +30,7 @@ struct wait {
     int phase;
     unsigned looks;
     int64_t began;
-    int64_t phase_ends;
+    int64_t ends;
     int64_t gap;
 };
 
@@ -49,6 +49,9 @@ void stile__wait_poll(struct wait *wait);
 
 /* Says that the lock was seen free, and was taken again before this thread could get it. */
 void stile__wait_lost_race(struct wait *wait);
+
+/* Says that others are being kept out for this thread's sake, so it should look again soon. */
+void stile__wait_is_next(struct wait *wait);
 
 /* Learns from how the wait went. It may be left out for a wait that never spun. */
 void stile__wait_end(struct wait *wait);
