@@ -55,6 +55,9 @@ void await_change(void);
 /* While this is on, only the default schedule runs. It sets a scene that would take many steps. */
 void follow_script(bool on);
 
+/* The same for one routine, which must not block, at any point of a run. */
+void run_undisturbed(void (*routine)(void));
+
 /* The thread leaves any futex queue and never runs again, as in a handler that does not return. */
 void stop(int thread);
 

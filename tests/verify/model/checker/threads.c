@@ -326,6 +326,15 @@ void follow_script(bool on)
         give_way();
 }
 
+void run_undisturbed(void (*routine)(void))
+{
+    bool was_scripted = scripted, was_just_chosen = self->just_chosen;
+    scripted = true;
+    routine();
+    scripted = was_scripted;
+    self->just_chosen = was_just_chosen;
+}
+
 void give_way(void)
 {
     block(READY);

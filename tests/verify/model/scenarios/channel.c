@@ -146,3 +146,13 @@ SCENARIO(channel_may_be_destroyed_by_whoever_sees_it_closed, .quick = 3, .full =
     drain();
     stile_channel_destroy(channel);
 }
+
+SCENARIO(channel_may_be_destroyed_once_it_says_that_it_is_closed, .quick = 5, .full = 7)
+{
+    create(1);
+    spawn(close_channel);
+    while (!stile_channel_is_closed(channel))
+        await_change();
+    always(writes_so_far() == 1);
+    stile_channel_destroy(channel);
+}

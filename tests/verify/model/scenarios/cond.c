@@ -22,8 +22,39 @@ static void destroy(void)
     free(cond);
 }
 
+/* A thread whose last wake-up was a broadcast sleeps in a shared hall, and not on its own node. */
+static bool in_hall;
+
+static void hear_a_broadcast(void)
+{
+    stile_cond_t own = STILE_COND_INIT;
+    cond_waiter_t waiters[2];
+    for (int i = 0; i < 2; i++)
+        stile__cond_enqueue(&own, &waiters[i], false);
+    stile_cond_broadcast(&own);
+    for (int i = 0; i < 2; i++)
+        stile__cond_await(&waiters[i], NO_DEADLINE);
+}
+
+static void choose_where_to_sleep(void)
+{
+    if (in_hall)
+        run_undisturbed(hear_a_broadcast);
+}
+
+/* Declares a scenario, and a second that is the same with its waiters in the hall. */
+#define COND_SCENARIO(name, ...)                                                                   \
+    static void name(void);                                                                        \
+    SCENARIO(name##_in_the_hall, __VA_ARGS__)                                                      \
+    {                                                                                              \
+        in_hall = true;                                                                            \
+        name();                                                                                    \
+    }                                                                                              \
+    SCENARIO(name, __VA_ARGS__)
+
 static void take(void)
 {
+    choose_where_to_sleep();
     STILE_MUTEX_GUARD(&mutex);
     while (tokens == 0)
         stile_cond_wait(cond, &mutex);
@@ -49,7 +80,7 @@ static void give_under_the_mutex(void)
     stile_cond_signal(cond);
 }
 
-SCENARIO(cond_signal_is_never_lost, .quick = 3, .full = 4)
+COND_SCENARIO(cond_signal_is_never_lost, .quick = 3, .full = 4)
 {
     create();
     SPAWN(take, take);
@@ -57,7 +88,7 @@ SCENARIO(cond_signal_is_never_lost, .quick = 3, .full = 4)
     give_under_the_mutex();
 }
 
-SCENARIO(cond_signals_may_race, .quick = 2, .full = 2, .spins = true)
+COND_SCENARIO(cond_signals_may_race, .quick = 2, .full = 2, .spins = true)
 {
     create();
     RUN(take, take, give, give);
@@ -67,6 +98,7 @@ SCENARIO(cond_signals_may_race, .quick = 2, .full = 2, .spins = true)
 
 static void wait_once(void)
 {
+    choose_where_to_sleep();
     STILE_MUTEX_GUARD(&mutex);
     waiting++;
     stile_cond_wait(cond, &mutex);
@@ -76,6 +108,7 @@ static bool was_woken;
 
 static void wait_in_time(void)
 {
+    choose_where_to_sleep();
     STILE_MUTEX_GUARD(&mutex);
     waiting++;
     was_woken = in_time(stile_cond_wait_until(cond, &mutex, any_time()));
@@ -89,6 +122,7 @@ static void abandon(void *waiter)
 /* The steps of pthread_cond_wait, less the mutex's kinds. */
 static void wait_cancellably(void)
 {
+    choose_where_to_sleep();
     cond_waiter_t self;
     stile_mutex_lock(&mutex);
     waiting++;
@@ -123,7 +157,7 @@ static void expect_one_wake(int first)
     join_all();
 }
 
-SCENARIO(cond_time_out_swallows_no_signal, .quick = 3, .full = 4)
+COND_SCENARIO(cond_time_out_swallows_no_signal, .quick = 3, .full = 4)
 {
     create();
     int first = enqueue(wait_in_time);
@@ -137,7 +171,7 @@ static void signal_once(void)
     stile_cond_signal(cond);
 }
 
-SCENARIO(cond_cancellation_swallows_no_signal, .quick = 3, .full = 4)
+COND_SCENARIO(cond_cancellation_swallows_no_signal, .quick = 3, .full = 4)
 {
     create();
     int first = enqueue(wait_cancellably);
@@ -189,7 +223,7 @@ static void wait_and_free(void)
     free(cond);
 }
 
-SCENARIO(cond_may_be_freed_by_the_first_thread_woken, .quick = 3, .full = 4)
+COND_SCENARIO(cond_may_be_freed_by_the_first_thread_woken, .quick = 3, .full = 4)
 {
     create();
     enqueue(wait_and_free);
@@ -235,7 +269,7 @@ static void broadcast_two(void)
     stile_cond_broadcast(cond);
 }
 
-SCENARIO(cond_broadcast_is_never_lost, .quick = 3, .full = 4)
+COND_SCENARIO(cond_broadcast_is_never_lost, .quick = 3, .full = 4)
 {
     create();
     RUN(take, take, broadcast_two);

@@ -134,6 +134,17 @@ SCENARIO(mutex_promise_to_a_stopped_thread_lapses, .quick = 2, .full = 2, .slow 
     always(writes_so_far() == 3);
 }
 
+SCENARIO(mutex_promise_lapses_for_a_thread_stopped_as_it_wakes, .quick = 2, .full = 3, .slow = true,
+         .lapses = true)
+{
+    int promised = promise_to(lock_once);
+    follow_script(true);
+    stile_mutex_unlock(&mutex);
+    stop(promised);
+    follow_script(false);
+    RUN(lock_once, lock_once, lock_once);
+}
+
 static stile_mutex_t *counted;
 
 static void drop_reference(void)
