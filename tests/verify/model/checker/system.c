@@ -1,4 +1,4 @@
-/* Stands in for lib/sys, and for lib/wait/policy.c, which only decides how long a waiter spins. */
+/* Stands in for lib/sys, and for the waiting policy, which only decides how long a waiter spins. */
 #include <errno.h>
 #include <string.h>
 
@@ -221,6 +221,11 @@ void stile__wait_poll(struct wait *wait)
 }
 
 void stile__wait_lost_race(struct wait *wait)
+{
+    (void)wait;
+}
+
+void stile__wait_is_next(struct wait *wait)
 {
     (void)wait;
 }
