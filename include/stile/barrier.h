@@ -14,7 +14,7 @@ typedef struct stile_barrier {
     uint32_t bell;
 } stile_barrier_t;
 
-#define STILE_BARRIER_MAX 0x7ffffffeu
+#define STILE_BARRIER_MAX 0x7ffffffeU
 
 /* EINVAL if `parties` is 0 or above STILE_BARRIER_MAX. */
 STILE_API int stile_barrier_init(stile_barrier_t *barrier, unsigned parties);

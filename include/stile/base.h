@@ -2,9 +2,9 @@
  * What every Stile header needs.
  *
  * A call that can fail returns 0 or an errno value, and leaves errno alone. A deadline is an
- * absolute time on CLOCK_MONOTONIC. An _until call that need not wait succeeds whatever its
- * deadline; otherwise it gives ETIMEDOUT, or EINVAL if tv_nsec is out of range. No call is a
- * cancellation point, and none gives EINTR.
+ * absolute time on CLOCK_MONOTONIC, or NULL for never. An _until call that need not wait succeeds
+ * whatever its deadline; otherwise it gives ETIMEDOUT, or EINVAL if tv_nsec is out of range. No
+ * call is a cancellation point, and none gives EINTR.
  *
  * Fields, and names that end in an underscore, are private.
  */

@@ -102,13 +102,15 @@ static int sleep_marked(struct contender *self)
     if (result == ETIMEDOUT || result == EINVAL)
         return result;
     self->owes_mark = result == 0;
+    if (load(self->word, RELAXED) != UNLOCKED)
+        stile__favour_passed_over(self->hints, &self->standing);
     return 0;
 }
 
 /* Sleeps on a mutex that is promised to another. That is brief, so a mark that is owed can wait. */
 static void defer(struct contender *self)
 {
-    if (stile__favour_defer(self->hints, self->word, UNLOCKED) == 0)
+    if (stile__favour_defer(self->hints, &self->standing, self->word, UNLOCKED) == 0)
         self->owes_mark = true;
 }
 
@@ -135,8 +137,6 @@ int stile__mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline)
         error = sleep_once(&self);
         if (error || (may_take(&self) && take(&self)))
             break;
-        if (load(word, RELAXED) != UNLOCKED)
-            stile__favour_passed_over(hints, &self.standing);
     }
 
     favour_leave(hints, &self.standing);

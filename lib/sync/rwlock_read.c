@@ -120,8 +120,12 @@ int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
     struct wait wait = wait_begin(WAIT_FOR_LOCK, lock, deadline);
     int result;
 
-    for (;;) {
-        uint64_t seen = load(&lock->state, RELAXED);
+    /* If nothing is in the way now, the fast path failed in a race. */
+    uint64_t seen = load(&lock->state, RELAXED);
+    if (!(seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | BIASED)) && (seen & STREAK) != STREAK)
+        stile__wait_lost_race(&wait);
+
+    for (;; seen = load(&lock->state, RELAXED)) {
         /* Phases alternate: a reader that has sat out one writer does not wait for the next. */
         self.passes |= (seen & WRITER) != 0;
 

@@ -63,7 +63,7 @@ static int sleep_once(struct writer *self, uint64_t seen, int64_t limit)
     int result;
     bool own_deadline = false;
     if (rwlock_is_free(next)) {
-        result = stile__favour_defer(&lock->hints, futex, (uint32_t)next);
+        result = stile__favour_defer(&lock->hints, &self->standing, futex, (uint32_t)next);
         if (result == ETIMEDOUT || result == EINTR)
             fetch_and(&lock->state, ~READER_DUE, RELAXED);
     } else {
@@ -76,7 +76,7 @@ static int sleep_once(struct writer *self, uint64_t seen, int64_t limit)
     self->owed = result == 0 ? WRITERS_ASLEEP : 0;
     if (own_deadline && (result == ETIMEDOUT || result == EINVAL))
         return result;
-    if (load(&lock->state, RELAXED) & WRITER)
+    if ((next & WRITER) && (load(&lock->state, RELAXED) & WRITER))
         stile__favour_passed_over(&lock->hints, &self->standing);
     return 0;
 }

@@ -12,6 +12,8 @@ __thread const stile_sem_t *stile__last_posted;
 
 struct taker {
     stile_sem_t *sem;
+    struct deadline deadline;
+    bool interruptible;
     struct standing standing;
 };
 
@@ -43,49 +45,54 @@ static void cancelled(void *taker)
         stile__futex_wake(low_half(&self->sem->state), 1, ANY_CLASS);
 }
 
-/* Returns as stile__futex_wait does. */
-static int sleep_once(struct taker *self, struct deadline deadline, bool interruptible)
+/* Sleeps on a count of 0. Returns 0, or the error that ends the wait. */
+static int sleep_on_empty(struct taker *self)
 {
-    stile_sem_t *sem = self->sem;
-    uint32_t *count = low_half(&sem->state);
+    uint32_t *count = low_half(&self->sem->state);
     uint32_t classes = favour_classes(&self->standing);
-    int result = EAGAIN;
-
-    if ((uint32_t)fetch_add(&sem->state, ONE_SLEEPER, RELAXED) > 0) {
-        if (favour_says_defer(&sem->hints, &self->standing))
-            stile__favour_defer(&sem->hints, count, 1);
-    } else if (interruptible) {
+    int result;
+    if (self->interruptible) {
         cleanup_t cleanup;
         cleanup_push(&cleanup, cancelled, self);
-        result = stile__futex_wait_cancellable(count, 0, classes, deadline);
+        result = stile__futex_wait_cancellable(count, 0, classes, self->deadline);
         cleanup_pop(&cleanup, false);
     } else {
-        result = stile__futex_wait(count, 0, classes, deadline);
+        result = stile__futex_wait(count, 0, classes, self->deadline);
     }
 
+    if (result != 0 && result != EAGAIN)
+        return result == EINTR && !self->interruptible ? 0 : result;
+    if (sem_count(self->sem) == 0)
+        stile__favour_passed_over(&self->sem->hints, &self->standing);
+    return 0;
+}
+
+/* Sleeps once, unless there is one to be taken. Returns 0, or the error that ends the wait. */
+static int sleep_once(struct taker *self)
+{
+    stile_sem_t *sem = self->sem;
+    int error = 0;
+    if ((uint32_t)fetch_add(&sem->state, ONE_SLEEPER, RELAXED) == 0)
+        error = sleep_on_empty(self);
+    else if (favour_says_defer(&sem->hints, &self->standing))
+        stile__favour_defer(&sem->hints, &self->standing, low_half(&sem->state), 1);
     fetch_sub(&sem->state, ONE_SLEEPER, RELAXED);
-    return result;
+    return error;
 }
 
 int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptible)
 {
-    struct taker self = {.sem = sem};
-    enum wait_kind kind = load(&stile__last_posted, RELAXED) == sem ? WAIT_FOR_LOCK : WAIT_FOR_EVENT;
-    int error = 0;
+    struct taker self = {.sem = sem, .deadline = deadline, .interruptible = interruptible};
+    bool is_lock = load(&stile__last_posted, RELAXED) == sem;
+    bool taken;
+    int error;
 
-    for (;;) {
-        struct wait wait = wait_begin(kind, sem, deadline);
-        bool taken = spin(&self, &wait);
-        int result = taken ? 0 : sleep_once(&self, deadline, interruptible);
+    do {
+        struct wait wait = wait_begin(is_lock ? WAIT_FOR_LOCK : WAIT_FOR_EVENT, sem, deadline);
+        taken = spin(&self, &wait);
+        error = taken ? 0 : sleep_once(&self);
         stile__wait_end(&wait);
-
-        if (result == ETIMEDOUT || result == EINVAL || (result == EINTR && interruptible))
-            error = result;
-        if (taken || error || take(&self))
-            break;
-        if (sem_count(sem) == 0 && result != EINTR)
-            stile__favour_passed_over(&sem->hints, &self.standing);
-    }
+    } while (!taken && !error && !take(&self));
 
     favour_leave(&sem->hints, &self.standing);
     return error;

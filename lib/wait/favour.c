@@ -14,11 +14,12 @@ void stile__favour_passed_over(uint32_t *hints, struct standing *standing)
         fetch_or(hints, standing->hints, RELAXED);
 }
 
-int stile__favour_defer(uint32_t *hints, uint32_t *word, uint32_t expected)
+int stile__favour_defer(uint32_t *hints, const struct standing *standing, uint32_t *word,
+                        uint32_t expected)
 {
     struct timespec lapse;
-    int result =
-        stile__futex_wait(word, expected, CLASS_CONTENDER, deadline_after(PROMISE_LAPSE, &lapse));
+    int result = stile__futex_wait(word, expected, favour_classes(standing),
+                                   deadline_after(PROMISE_LAPSE, &lapse));
     /* A signal counts too, or a stream of them would put the lapse off for ever. */
     if (result == ETIMEDOUT || result == EINTR)
         fetch_and(hints, ~(uint32_t)HINT_PROMISED, RELAXED);
@@ -27,6 +28,7 @@ int stile__favour_defer(uint32_t *hints, uint32_t *word, uint32_t expected)
 
 void stile__favour_wake(uint32_t *word, uint32_t hints)
 {
-    if (!(hints & HINT_SENIOR) || !stile__futex_wake(word, 1, CLASS_SENIOR))
+    uint32_t first = hints & HINT_PROMISED ? HINT_PROMISED : hints & HINT_SENIOR;
+    if (!first || !stile__futex_wake(word, 1, first))
         stile__futex_wake(word, 1, CLASS_CONTENDER);
 }

@@ -31,11 +31,10 @@ enum {
     HINT_WATCHED = 1U << 2,  /* a waiter is spinning, so that others need not */
 };
 
-/* Futex classes. A senior sleeps in both of the first two. */
+/* Futex classes. A contender also sleeps in the class of each hint that it has set. */
 enum {
-    CLASS_CONTENDER = 1U << 0,
-    CLASS_SENIOR = 1U << 1,
-    CLASS_READER = 1U << 2,
+    CLASS_CONTENDER = 1U << 3,
+    CLASS_READER = 1U << 4,
 };
 
 /*
@@ -59,15 +58,15 @@ static inline bool favour_is_promised(const uint32_t *hints)
     return load(hints, RELAXED) & HINT_PROMISED;
 }
 
-/* Whether to leave a free lock to someone else. Seniors never do: they are few, and woken first. */
+/* Whether to leave a free lock to someone else. */
 static inline bool favour_says_defer(const uint32_t *hints, const struct standing *standing)
 {
-    return !standing->hints && favour_is_promised(hints);
+    return !(standing->hints & HINT_PROMISED) && favour_is_promised(hints);
 }
 
 static inline uint32_t favour_classes(const struct standing *standing)
 {
-    return standing->hints ? CLASS_CONTENDER | CLASS_SENIOR : CLASS_CONTENDER;
+    return CLASS_CONTENDER | standing->hints;
 }
 
 /* The waiter has its turn, or gives up. */
@@ -77,13 +76,15 @@ static inline void favour_leave(uint32_t *hints, const struct standing *standing
         fetch_and(hints, ~standing->hints, RELAXED);
 }
 
+/* The waiter has come back from a sleep on a held lock, and finds it held again. */
 void stile__favour_passed_over(uint32_t *hints, struct standing *standing);
 
 /*
  * Sleeps on `word`, which shows a free lock, until that changes hands or the promise lapses.
  * Returns as stile__futex_wait does.
  */
-int stile__favour_defer(uint32_t *hints, uint32_t *word, uint32_t expected);
+int stile__favour_defer(uint32_t *hints, const struct standing *standing, uint32_t *word,
+                        uint32_t expected);
 
 /* Wakes one contender. `hints` is a value, read before the release that may have freed the lock. */
 void stile__favour_wake(uint32_t *word, uint32_t hints);

@@ -49,7 +49,7 @@ enum phase {
 #define RACE_GAP INT64_C(400) /* added for each lost race, after doubling */
 #define MAX_GAP  (12 * MICROSECONDS)
 
-/* A sleep shorter than this suggests that lingering might have paid. Longer ones prompt no try. */
+/* A sleep shorter than this suggests that spinning might have paid. Longer ones prompt no try. */
 #define NEAR_MISS (200 * MICROSECONDS)
 
 /* The first and the longest sleep of a waiter whom nobody will wake. Timer slack makes less moot.
@@ -79,6 +79,7 @@ static const struct terms {
 
 struct record {
     uint8_t credit;
+    bool promising;     /* for LINGER, which is not tried before a near miss */
     uint16_t rest;      /* waits that are still to skip the phase */
     uint16_t last_rest; /* the next is four times this */
 };
@@ -131,6 +132,13 @@ static bool sit_out(const struct wait *wait, enum phase phase)
     return true;
 }
 
+static void note_near_miss(const struct wait *wait)
+{
+    record_of(wait, LINGER)->promising = true;
+    sit_out(wait, LINGER);
+    sit_out(wait, GLANCE);
+}
+
 static void enter(struct wait *wait, enum phase phase, int64_t now, int64_t length)
 {
     wait->phase = (int)phase;
@@ -154,6 +162,7 @@ static bool is_spent(const struct wait *wait, int64_t now)
 static bool watch(struct wait *wait, int64_t now)
 {
     if (is_spent(wait, now)) {
+        learned.gap /= 2;
         note_failure(wait, WATCH);
         return stop_spinning(wait);
     }
@@ -198,7 +207,8 @@ static bool linger(struct wait *wait, int64_t now)
 static bool begin_linger(struct wait *wait, int64_t now)
 {
     enter(wait, LINGER, now, LINGER_TIME);
-    if (record_of(wait, LINGER)->rest || stile__time_left(wait->deadline) < LINGER_TIME)
+    const struct record *record = record_of(wait, LINGER);
+    if (!record->promising || record->rest || stile__time_left(wait->deadline) < LINGER_TIME)
         return stop_spinning(wait);
     return linger(wait, now);
 }
@@ -222,7 +232,7 @@ static bool begin_glance(struct wait *wait)
     learned.gap = 0;
     if (stile__time_left(wait->deadline) < GLANCE_TIME)
         return stop_spinning(wait);
-    if (sit_out(wait, GLANCE))
+    if (record_of(wait, GLANCE)->rest)
         return begin_linger(wait, stile__now());
     enter(wait, GLANCE, stile__now(), GLANCE_TIME);
     return true;
@@ -293,6 +303,7 @@ void stile__wait_end(struct wait *wait)
         break;
     case LINGER:
         stile__yield_paid();
+        sit_out(wait, GLANCE);
         note_win(wait, LINGER);
         break;
     case OVERSLEPT:
@@ -300,7 +311,7 @@ void stile__wait_end(struct wait *wait)
         break;
     case ASLEEP:
         if (wait->kind == WAIT_FOR_EVENT && wait->began && stile__now() - wait->began < NEAR_MISS)
-            sit_out(wait, LINGER);
+            note_near_miss(wait);
         break;
     case NEW:
         break;
