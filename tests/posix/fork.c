@@ -166,6 +166,8 @@ static void lock_with_waiters_asleep(void)
 
 TEST_EACH(the_child_uses_a_condvar_without_touching_its_old_waiters_stacks, 6)
 {
+    if (variant % 2)
+        skip_without_wipe_on_fork();
     lock_with_waiters_asleep();
     IN_CHILD(EITHER_FORK)
     {

@@ -42,6 +42,12 @@ static bool is_emulated(void)
     return syscall(SYS_get_robust_list, 0, &head, &size) != 0 && errno == ENOSYS;
 }
 
+void skip_without_wipe_on_fork(void)
+{
+    if (is_emulated())
+        skip("the emulator ignores MADV_WIPEONFORK, the only sign of a _Fork");
+}
+
 void skip_without_robust_lists(void)
 {
     if (is_emulated())

@@ -26,7 +26,8 @@ void enrol(const TTest *test, int variants);
 /* Ends a test that this system cannot run. Check has no such result, so the log says it. */
 _Noreturn void skip(const char *reason);
 
-/* qemu-user has no robust lists, and aborts if the child of a threaded process starts a thread. */
+/* What qemu-user lacks. It aborts if the child of a threaded process starts a thread. */
+void skip_without_wipe_on_fork(void);
 void skip_without_robust_lists(void);
 void skip_without_threads_after_fork(void);
 
