@@ -19,7 +19,7 @@
 
 /*
  * Bytes. liburcu looks at a preempted reader every 10 ms, twice a grace period, and a thread that
- * only pushes and pops a stack retires about 1 MiB a millisecond: it should just go unpaused.
+ * only pushes and pops a stack retires half a MiB a millisecond: it should go unpaused.
  */
 #define BACKLOG_LIMIT (INT64_C(32) << 20)
 
