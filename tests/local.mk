@@ -20,3 +20,4 @@ include tests/glibc/local.mk
 include tests/programs/local.mk
 include tests/diagnose/local.mk
 include tests/verify/local.mk
+include tests/manual/local.mk
