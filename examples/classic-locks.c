@@ -31,12 +31,15 @@ static const char about[] =
 static const char *chosen_lock;
 static size_t thread_count = 2;
 static size_t milliseconds = 200;
+static size_t remainder_steps = 250;
 
 static const struct setting settings[] = {
     {"lock", "NAME", "only the lock of this name", .text = &chosen_lock},
     {"threads", "N", "threads that compete", .number = &thread_count, .least = 2,
      .most = THREADS_MAX},
     {"milliseconds", "N", "time for each lock", .number = &milliseconds, .least = 1, .most = 60000},
+    {"remainder", "N", "most idle steps between entries", .number = &remainder_steps,
+     .most = 1000000},
 };
 
 static _Thread_local unsigned spins; /* in the present wait */
@@ -76,9 +79,10 @@ static void unfenced_peterson_lock(size_t me)
         spin();
 }
 
+/* Leaving needs no fence: a flag that clears late only keeps the other waiting. */
 static void peterson_unlock(size_t me)
 {
-    wants[me] = false;
+    atomic_store_explicit(&wants[me], false, memory_order_release);
 }
 
 /* Lamport's bakery (1974): take a number above all in sight. A tie goes to the lower thread. */
@@ -222,6 +226,13 @@ static void critical_section(struct trial *trial)
     atomic_fetch_sub_explicit(&trial->inside, 1, memory_order_relaxed);
 }
 
+/* Of random length, so that threads sometimes reach the lock at the same moment. */
+static void remainder_section(uint64_t *random)
+{
+    for (uint64_t steps = next_random(random) % (remainder_steps + 1); steps > 0; steps--)
+        atomic_signal_fence(memory_order_seq_cst); /* keeps the compiler from dropping the loop */
+}
+
 static void compete_or_keep_time(size_t me, void *context)
 {
     struct trial *trial = context;
@@ -231,6 +242,7 @@ static void compete_or_keep_time(size_t me, void *context)
         return;
     }
     pin_to_cpu(me); /* threads that take turns on one CPU hardly meet */
+    uint64_t random = me;
     size_t entries = 0;
     do {
         spins = 0;
@@ -238,6 +250,7 @@ static void compete_or_keep_time(size_t me, void *context)
         critical_section(trial);
         trial->lock->unlock(me);
         entries++;
+        remainder_section(&random);
     } while (!atomic_load_explicit(&trial->over, memory_order_relaxed));
     trial->entries[me] = entries;
 }

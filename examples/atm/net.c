@@ -8,6 +8,9 @@
 #include "example.h"
 #include "net.h"
 
+/* Bytes. Left to itself, the kernel would queue megabytes for each client that stops reading. */
+#define SEND_BUFFER (64 * 1024)
+
 static struct addrinfo *parse_address(const char *address, size_t port)
 {
     char service[sizeof "65535"];
@@ -19,10 +22,9 @@ static struct addrinfo *parse_address(const char *address, size_t port)
     return place;
 }
 
-static void switch_on(int socket, int level, int option)
+static void set_option(int socket, int level, int option, int value)
 {
-    const int on = 1;
-    if (setsockopt(socket, level, option, &on, sizeof on) < 0)
+    if (setsockopt(socket, level, option, &value, sizeof value) < 0)
         err(EXIT_FAILURE, "setsockopt");
 }
 
@@ -31,7 +33,7 @@ static int make_socket(const struct addrinfo *place, int flags)
     int made = socket(place->ai_family, SOCK_STREAM | SOCK_CLOEXEC | flags, 0);
     if (made < 0)
         err(EXIT_FAILURE, "cannot make a socket");
-    switch_on(made, IPPROTO_TCP, TCP_NODELAY);
+    set_option(made, IPPROTO_TCP, TCP_NODELAY, true);
     return made;
 }
 
@@ -39,7 +41,8 @@ int net_listen(const char *address, size_t port)
 {
     struct addrinfo *place = parse_address(address, port);
     int listener = make_socket(place, SOCK_NONBLOCK);
-    switch_on(listener, SOL_SOCKET, SO_REUSEADDR);
+    set_option(listener, SOL_SOCKET, SO_REUSEADDR, true);
+    set_option(listener, SOL_SOCKET, SO_SNDBUF, SEND_BUFFER);
     if (bind(listener, place->ai_addr, place->ai_addrlen) < 0 || listen(listener, SOMAXCONN) < 0)
         err(EXIT_FAILURE, "cannot listen on %s port %zu", address, port);
     freeaddrinfo(place);

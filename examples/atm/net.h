@@ -8,7 +8,7 @@
 #define PORT_MAX      65535
 #define PORT_REQUIRED (PORT_MAX + 1)
 
-/* `address` is numeric, IPv4 or IPv6. The listener and its clients' sockets send without delay. */
+/* `address` is numeric, IPv4 or IPv6. Accepted sockets inherit the listener's options. */
 int net_listen(const char *address, size_t port);
 int net_connect(const char *address, size_t port);
 

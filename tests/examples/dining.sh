@@ -11,3 +11,6 @@ done
 # ThreadSanitizer would add a report of its own.
 ! is_sanitized || exit 0
 expect 1 '' '*deadlock*' "$examples/dining" --way naive --patience 1
+expect 66 '' '*"lawyer-4"*holds*chopsticks*waits for*chopsticks*held by "lawyer-0"*dine_naively*' \
+    "$stile" check -- "$examples/dining" --way naive --patience 120
+expect 0 '*banker*' '*' "$stile" check -- "$examples/dining" --meals 20

@@ -1,5 +1,5 @@
 #!/bin/bash
-# No way loses an insert.
+# No way loses an insert, and stile profile names the one lock.
 # shellcheck source=common.bash
 . "$STILE_SOURCE/tests/examples/common.bash"
 
@@ -8,3 +8,8 @@ rows ' *'{1,2,4,8}' +'{1,64,4096}'( +[0-9.]+){3}'
 
 expect 0 '*' '' "$examples/hash-contention" --way cas --threads 3 --buckets 1
 rows 'threads +buckets +cas .*' ' +3 +1 +[0-9.]+'
+
+! is_sanitized || exit 0
+eventually '.* mutex table_lock' sh -c '"$@" 2>&1' sh \
+    "$stile" profile -- "$examples/hash-contention" --way one-lock --threads 4 --buckets 64 \
+    --inserts 100000

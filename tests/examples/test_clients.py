@@ -17,18 +17,32 @@ class Load(Case):
         self.assertRegex(output, r"throughput: \d+ requests/s \(5000 in .*\nlatency: +median .*p99")
         self.assertIn("0 of 50 audits, 0 of 2 balances\nmoney is conserved", output)
 
-    def test_opposite_transfers_and_audits_run_together(self):
+    def test_opposite_transfers_neither_deadlock_nor_lose_updates(self):
         server = self.start("--workers", 8)
         first = server.connect()
         first.ask_all("OPEN a", "OPEN b", "DEPOSIT a 1000000", "DEPOSIT b 1000000")
         payers = [server.connect() for _ in range(32)]
         for number, payer in enumerate(payers):
             payer.send(*["TRANSFER a b 3" if number % 2 else "TRANSFER b a 2"] * 1500)
-        self.assertEqual(first.ask_all(*["AUDIT"] * 40), ["OK 2000000"] * 40)
         for payer in payers:
             payer.socket.shutdown(socket.SHUT_WR)
             self.assertEqual(len(payer.rest()), 1500)
         self.converse(first, f"BALANCE a -> OK {1000000 - 16 * 1500}", "AUDIT -> OK 2000000")
+
+    def test_audit_never_sees_money_in_transit(self):
+        """So many accounts that an audit which let transfers in would be overtaken by some."""
+        server = self.start("--workers", 8)
+        opener = server.connect()
+        for start in range(0, 20000, 1000):
+            opener.ask_all(*(f"OPEN {number}" for number in range(start, start + 1000)))
+        opener.ask_all(*(f"DEPOSIT {number} 1000" for number in range(64)))
+
+        auditors, payers = ([server.connect() for _ in range(count)] for count in (2, 16))
+        for number, payer in enumerate(payers):
+            payer.send(*(f"TRANSFER {i % 64} {64 + number} 1" for i in range(1600)))
+        for auditor in auditors:
+            auditor.send(*["AUDIT"] * 25)
+        self.assertEqual({auditor.reply() for auditor in auditors * 25}, {"OK 64000"})
 
     def test_unsafe_server_loses_updates_and_keeps_no_file(self):
         server = self.start("--unsafe", "--workers", 8)
@@ -81,7 +95,7 @@ class Connections(Case):
         self.converse(server.connect(), "OPEN a -> OK 0", "DEPOSIT a 5 -> OK 5", "AUDIT -> OK 5")
         self.converse(mumbler, "CE a -> OK 5")
         # More than the sockets' buffers can have held.
-        replies = b"ERR empty-line\n" * 400000
+        replies = b"ERR empty-line\n" * 30000
         self.assertTrue(deaf.stream.read(len(replies)) == replies)
 
     def test_client_that_vanishes_in_mid_commit_is_forgotten(self):

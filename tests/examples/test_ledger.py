@@ -26,13 +26,13 @@ class Ledger(Case):
         with database(self.ledger) as db:
             db.executescript(script)
 
-    def write_and_crash(self, settled, logged):
-        """Leaves what a crash would, with the second script's work only in the log."""
+    def write_and_crash(self, script, leftover):
+        """Leaves what a crash after the script would: a log or a journal beside the file."""
         elsewhere = self.make_folder()
         with database(elsewhere / "bank.db") as db:
-            db.executescript(settled + logged)
+            db.executescript(script)
             shutil.copytree(elsewhere, self.folder, dirs_exist_ok=True)
-        self.assertGreater((self.folder / "bank.db-wal").stat().st_size, 0)
+        self.assertGreater((self.folder / f"bank.db-{leftover}").stat().st_size, 0)
 
     def refused_untouched(self, why):
         def files():
@@ -99,7 +99,12 @@ class Ledger(Case):
         self.refused_untouched("not an ATM ledger")
 
     def test_another_programs_crashed_database_is_not_recovered(self):
-        self.write_and_crash("PRAGMA journal_mode = WAL;", "CREATE TABLE notes (text)")
+        self.write_and_crash("PRAGMA journal_mode = WAL; CREATE TABLE notes (text)", "wal")
+        self.refused_untouched("not an ATM ledger")
+
+    def test_another_programs_unfinished_transaction_is_not_rolled_back(self):
+        self.write_and_crash("CREATE TABLE notes (text); PRAGMA cache_size = 1; BEGIN;"
+                             + "INSERT INTO notes VALUES (zeroblob(4000));" * 50, "journal")
         self.refused_untouched("not an ATM ledger")
 
     def test_newer_ledger_is_refused(self):
@@ -107,7 +112,7 @@ class Ledger(Case):
         self.refused_untouched("a newer ledger")
 
     def test_ledger_that_is_newer_only_in_its_log_is_refused(self):
-        self.write_and_crash(VERSION_1, "PRAGMA user_version = 2")
+        self.write_and_crash(VERSION_1 + "PRAGMA user_version = 2", "wal")
         self.refused_untouched("a newer ledger")
 
     def test_impossible_accounts_are_refused(self):
