@@ -21,3 +21,4 @@ include tests/programs/local.mk
 include tests/diagnose/local.mk
 include tests/verify/local.mk
 include tests/manual/local.mk
+include tests/soak/local.mk
