@@ -15,7 +15,7 @@
 struct scenario {
     const char *name;
     void (*run)(void);
-    int quick, full;  /* the most departures in a schedule, for each tier */
+    int quick, full;  /* the most departures for each tier; 0 for both if it can bear none */
     bool slow;        /* a millisecond passes at each look at the clock, so patience runs out */
     bool spins;       /* waiters spin unless a departure says otherwise, instead of the reverse */
     bool lapses;      /* progress may depend on one of the library's own timed sleeps running out */

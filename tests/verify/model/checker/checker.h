@@ -50,7 +50,8 @@ enum status {
 
 enum timer {
     UNTIMED,
-    LAPSE,      /* the library's own */
+    DEFERRAL,   /* the library's own, for a promise to lapse */
+    LAPSE,      /* any other of the library's own */
     ANY_TIME,   /* the caller's: see model.h */
     EVENTUALLY, /* the same */
 };
@@ -83,6 +84,7 @@ struct thread {
     struct clock unfenced; /* what an acquire fence would give it */
 
     int64_t now;
+    bool has_jumped; /* its clock has, so it may have run out of patience */
     struct timespec deadline;
     enum timer deadline_timer;
 

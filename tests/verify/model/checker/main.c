@@ -30,20 +30,21 @@ static int bound_of(const char *tier)
         return scenario->full;
     if (tier[0] < '0' || tier[0] > '9' || tier[1])
         die("the tier must be quick, full or a number of departures from 0 to 9");
-    return tier[0] - '0';
+    return scenario->full == 0 ? 0 : tier[0] - '0';
 }
 
-static bool is_as_intended(const char *failure)
+static bool is_as_intended(const char *failure, int departures)
 {
-    if (scenario->flaw)
-        return failure && strncmp(failure, scenario->flaw, strlen(scenario->flaw)) == 0;
-    return !failure && !unmet_claim();
+    if (failure)
+        return scenario->flaw && strncmp(failure, scenario->flaw, strlen(scenario->flaw)) == 0;
+    /* What a scenario is meant to reach may lie beyond a bound that is lower than its own. */
+    return departures < scenario->quick || (!scenario->flaw && !unmet_claim());
 }
 
 static int check(const char *program, int departures)
 {
     struct outcome outcome = explore(departures);
-    bool passed = is_as_intended(outcome.failure);
+    bool passed = is_as_intended(outcome.failure, departures);
     printf("%s: %s: %" PRIu64 " schedules and %" PRIu64 " merged, departures <= %d, %.1f s\n",
            passed ? "PASS" : "FAIL", scenario->name, outcome.schedules, outcome.merged,
            outcome.departures, (double)clock() / CLOCKS_PER_SEC);

@@ -6,6 +6,7 @@
 #include "sys/futex.h"
 #include "sys/identity.h"
 #include "sys/observe.h"
+#include "wait/favour.h"
 #include "wait/policy.h"
 
 /*
@@ -33,6 +34,7 @@ int64_t stile__now(void)
     if (self->now && !scenario->slow && depart(2)) {
         trace("finds that much time has passed");
         self->now += JUMP;
+        self->has_jumped = true;
     }
     return self->now += scenario->slow ? SLOW_TICK : TICK;
 }
@@ -75,8 +77,9 @@ static enum timer timer_of(struct deadline deadline)
     if (!deadline.at)
         return UNTIMED;
     /* The library may reach a caller's deadline by way of shorter sleeps of its own. */
-    bool is_callers = deadline.at == &self->deadline || self->deadline_timer == EVENTUALLY;
-    return is_callers ? self->deadline_timer : LAPSE;
+    if (deadline.at == &self->deadline || self->deadline_timer == EVENTUALLY)
+        return self->deadline_timer;
+    return ns_of(deadline.at) - self->now == PROMISE_LAPSE ? DEFERRAL : LAPSE;
 }
 
 static int last_place(void)

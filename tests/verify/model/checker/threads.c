@@ -144,14 +144,25 @@ static _Noreturn void fail_stuck(void)
 }
 
 /*
- * When nothing can run, a timer is a way on only if the scenario has said so. Any other may fire
- * earlier, in other schedules, but then this one remains to show the wake-up that was lost.
+ * When nothing can run, only these timers are a way on. Any other may fire earlier, in other
+ * schedules, but then this one remains to show the wake-up that was lost.
  */
+static unsigned timers_to_rely_on(void)
+{
+    if (scenario->lapses)
+        return 1U << EVENTUALLY | 1U << DEFERRAL | 1U << LAPSE;
+    /* A jump can lead to a promise, which a thread may defer to just after it has been kept. */
+    for (const struct thread *thread = threads; thread < threads + thread_count; thread++)
+        if (thread->has_jumped)
+            return 1U << EVENTUALLY | 1U << DEFERRAL;
+    return 1U << EVENTUALLY;
+}
+
 static void offer_last_resorts(struct options *options)
 {
     offer_others(options, SETTLING);
     if (options->count == 0)
-        offer_sleepers(options, 1U << EVENTUALLY | (scenario->lapses ? 1U << LAPSE : 0), ETIMEDOUT);
+        offer_sleepers(options, timers_to_rely_on(), ETIMEDOUT);
     if (options->count == 0)
         fail_stuck();
 }
@@ -190,7 +201,7 @@ static struct thread *choose_thread(bool preemptive)
         offer_last_resorts(&options);
     offer_sleepers(&options, 1U << ANY_TIME | 1U << EVENTUALLY, ETIMEDOUT);
     int free = preemptive ? 1 : options.count;
-    offer_sleepers(&options, 1U << LAPSE, ETIMEDOUT);
+    offer_sleepers(&options, 1U << DEFERRAL | 1U << LAPSE, ETIMEDOUT);
 
     /* Nobody can tell when a sleeper left the queue unwoken, only when it runs again. */
     int runnable = options.count;
