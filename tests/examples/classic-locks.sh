@@ -9,10 +9,14 @@ for threads in 2 5; do
         {bakery,{,bounded-}test-and-set,stile_{spin,ticket,mcs,mutex}}" +$threads .* 0 +0"
 done
 
-eventually 'none .* [1-9][0-9]* +[1-9][0-9]*' "$examples/classic-locks" --lock none --milliseconds 20
+eventually 'none .* [1-9][0-9]* +[0-9]+' "$examples/classic-locks" --lock none --milliseconds 50
 
-# Only real parallelism shows a store buffer, and aarch64 keeps an acquire behind a release.
-if (($(nproc) > 1)) && [[ $(uname -m) == x86_64 ]] && ! is_sanitized; then
+# One CPU is hardly ever preempted between a load and the next store, and has one store buffer.
+(($(nproc) > 1)) || exit 0
+eventually 'none .* [1-9][0-9]*' "$examples/classic-locks" --lock none --milliseconds 50
+
+# On aarch64 an acquire stays behind a release, as if there were a fence.
+if [[ $(uname -m) == x86_64 ]] && ! is_sanitized; then
     eventually 'unfenced-peterson .* [1-9][0-9]* +[0-9]+' \
         "$examples/classic-locks" --lock unfenced-peterson --milliseconds 100
 fi

@@ -30,7 +30,7 @@ class Load(Case):
         self.converse(first, f"BALANCE a -> OK {1000000 - 16 * 1500}", "AUDIT -> OK 2000000")
 
     def test_audit_never_sees_money_in_transit(self):
-        """So many accounts that an audit which let transfers in would be overtaken by some."""
+        # So many accounts that an audit which let transfers in would be overtaken by some.
         server = self.start("--workers", 8)
         opener = server.connect()
         for start in range(0, 20000, 1000):
