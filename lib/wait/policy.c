@@ -58,14 +58,14 @@ enum phase {
 #define MAX_NAP MILLISECONDS
 
 enum {
-    GAP_DECAY = 32,      /* a win takes this fraction off the gap: about one win in ten is a race */
-    SPACED_LOOKS = 8,    /* looks at the learned gap that a watch gets on top of its time */
-    LOOKS_PER_CLOCK = 8, /* in a glance; reading the clock takes as long as a pause */
-    MIN_YIELDS = 3,      /* however long others run meanwhile: that is not this thread's time */
-    POLL_YIELDS = 16,    /* before a waiter whom nobody will wake begins to nap */
-    MAX_LOOKS = 1 << 14, /* ends a phase even if a preload has frozen the clock */
-    SITE_BITS = 3,       /* objects share this many bits' worth of records */
-    MAX_CREDIT = 16,     /* in wins: a phase that has paid survives a few failures in a row */
+    GAP_DECAY = 32,   /* a win takes this fraction off the gap: about one win in ten is a race */
+    SPACED_LOOKS = 8, /* looks at the learned gap that a watch gets on top of its time */
+    LOOKS_PER_CLOCK = 32, /* in a glance; reading the clock takes as long as a pause */
+    MIN_YIELDS = 3,       /* however long others run meanwhile: that is not this thread's time */
+    POLL_YIELDS = 16,     /* before a waiter whom nobody will wake begins to nap */
+    MAX_LOOKS = 1 << 14,  /* ends a phase even if a preload has frozen the clock */
+    SITE_BITS = 3,        /* objects share this many bits' worth of records */
+    MAX_CREDIT = 16,      /* in wins: a phase that has paid survives a few failures in a row */
 };
 
 /*
