@@ -66,7 +66,7 @@ int stile__barrier_wait(stile_barrier_t *barrier, bool *last, struct deadline de
         if (error && withdraw(barrier, goal))
             return error;
     }
-    tally_add(&barrier->departures, 1);
+    tally_add(&barrier->departures, TALLY_ONE);
     return 0;
 }
 
@@ -79,7 +79,7 @@ bool stile__barrier_try_wait(stile_barrier_t *barrier)
     } while (!cas(&barrier->arrivals, &seen, seen + 1, SEQ_CST, RELAXED));
 
     bell_ring(&barrier->bell);
-    tally_add(&barrier->departures, 1);
+    tally_add(&barrier->departures, TALLY_ONE);
     return true;
 }
 

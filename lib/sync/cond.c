@@ -3,11 +3,15 @@
  * the oldest off the queue and releases it, so it goes to a thread that was waiting when it was
  * sent, and no later waiter can steal it.
  *
+ * A waiter that is alone begins in a seat instead (cond_seats.h), and joins the queue only to
+ * sleep.
+ *
  * The rest is about lifetimes. A released thread may at once pop its node or free the cond, so:
  *
  * - A waker unlocks the guard before it releases anyone, and reads a node only before that.
- * - A waiter watches its node and not the cond. It goes back to the cond only to give up, and first
- *   says so with LEAVING. A waker that meets LEAVING waits it out, which keeps the cond alive.
+ * - A queued waiter watches its node and not the cond. It goes back to the cond only to give up,
+ * and first says so with LEAVING. A waker that meets LEAVING waits it out, which keeps the cond
+ * alive.
  * - A signalled waiter that is then cancelled must pass the signal on, and needs the cond for that.
  *   So a signal pins a cancellable waiter that has others behind it, and a drain waits for the
  * pins.
@@ -69,7 +73,7 @@ static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
     waiter->queued = false;
     waiter->prev->next = waiter->next;
     waiter->next->prev = waiter->prev;
-    /* Release: whoever sees the queue empty in cond_is_idle also sees the guard taken. */
+    /* Release: whoever sees the queue empty in queue_is_idle also sees the guard taken. */
     if (load(&cond->oldest, RELAXED) == waiter)
         store(&cond->oldest, waiter->next == waiter ? NULL : waiter->next, RELEASE);
 }
@@ -77,26 +81,22 @@ static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
 static void pin(cond_waiter_t *waiter)
 {
     if (!waiter->pinned)
-        tally_add(&waiter->cond->pins, 1);
+        tally_add(&waiter->cond->pins, ONE_PIN);
     waiter->pinned = true;
 }
 
+/* The waiter's last touch of the cond. A seat serves as a pin. */
 static void unpin(cond_waiter_t *self)
 {
-    if (self->pinned)
-        tally_add(&self->cond->pins, -1);
+    if (self->seat || self->pinned)
+        tally_add(&self->cond->pins, self->seat ? -(int32_t)self->seat : -ONE_PIN);
 }
 
-void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool cancellable)
+/* Puts the waiter last in the ring, which is also just before the oldest. */
+static void append(stile_cond_t *cond, cond_waiter_t *self)
 {
-    self->state = 0;
-    self->cancellable = cancellable;
-    self->queued = true;
-    self->pinned = false;
-    self->cond = cond;
-
-    lock_queue(cond);
     cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
+    self->queued = true;
     if (oldest) {
         self->next = oldest;
         self->prev = oldest->prev;
@@ -106,7 +106,41 @@ void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool cancellab
         self->next = self->prev = self;
         store(&cond->oldest, self, RELAXED);
     }
+}
+
+void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool posix)
+{
+    self->state = 0;
+    self->posix = posix;
+    self->pinned = false;
+    self->cond = cond;
+
+    /* Seats that were taken before a fork are cleared by the first use of the guard. */
+    bool alone = posix && guard_is_free_since_fork(&cond->guard) && !load(&cond->oldest, RELAXED);
+    self->seat = alone ? seat_take(cond) : 0;
+    if (self->seat)
+        return;
+
+    lock_queue(cond);
+    append(cond, self);
     guard_unlock(&cond->guard);
+}
+
+/* Goes from its seat to the head of the queue, unless it is called first. Wakers see it in one or
+ * both. */
+static bool move_to_queue(cond_waiter_t *self)
+{
+    stile_cond_t *cond = self->cond;
+    lock_queue(cond);
+    append(cond, self);
+    store(&cond->oldest, self, RELAXED);
+    self->pinned = seat_swap_for_pin(cond, self->seat);
+    if (self->pinned)
+        self->seat = 0;
+    else
+        dequeue(cond, self);
+    guard_unlock(&cond->guard);
+    return !self->seat;
 }
 
 /* Sleeps once, if the state is still `seen`. Returns as stile__futex_wait does. */
@@ -171,14 +205,27 @@ static bool give_up(cond_waiter_t *self)
     return false;
 }
 
+/* Spins for as long as the policy allows. Returns true if the waiter was called from its seat. */
+static bool spin_in_seat(cond_waiter_t *self, struct wait *wait)
+{
+    stile__wait_shares_line(wait);
+    while (stile__wait_spin(wait))
+        if (!seat_is_waiting(self->cond, self->seat * TAKEN_TO_WAITING))
+            return true;
+    return !move_to_queue(self);
+}
+
 int stile__cond_await(cond_waiter_t *self, struct deadline deadline)
 {
     struct wait wait = wait_begin(WAIT_FOR_EVENT, self->cond, deadline);
-    while (!(load(&self->state, ACQUIRE) & RELEASED) && stile__wait_spin(&wait))
-        ;
-    int result = sleep_until_released(self, deadline, self->cancellable);
-    if (result != 0 && !give_up(self))
-        result = 0;
+    int result = 0;
+    if (!self->seat || !spin_in_seat(self, &wait)) {
+        while (!(load(&self->state, ACQUIRE) & RELEASED) && stile__wait_spin(&wait))
+            ;
+        result = sleep_until_released(self, deadline, self->posix);
+        if (result != 0 && !give_up(self))
+            result = 0;
+    }
     unpin(self);
     stile__wait_end(&wait);
     return result;
@@ -186,8 +233,9 @@ int stile__cond_await(cond_waiter_t *self, struct deadline deadline)
 
 void stile__cond_abandon(cond_waiter_t *self)
 {
-    if (!give_up(self) && self->pinned)
-        stile__cond_signal(self->cond);
+    bool was_called = self->seat && !move_to_queue(self);
+    if (was_called || (!give_up(self) && self->pinned))
+        cond_signal(self->cond);
     unpin(self);
 }
 
@@ -234,7 +282,7 @@ void stile__cond_signal(stile_cond_t *cond)
     if (waiter) {
         cpu_prefetch_to_write(waiter);
         dequeue(cond, waiter);
-        if (waiter->cancellable && waiter->next != waiter)
+        if (waiter->posix && waiter->next != waiter)
             pin(waiter);
     }
     guard_unlock(&cond->guard);
@@ -253,6 +301,12 @@ void stile__cond_broadcast(stile_cond_t *cond)
     }
     for (cond_waiter_t *waiter = oldest; waiter; waiter = waiter->next)
         waiter->queued = false;
+    /* The seated waiter goes at once, so a pin keeps it from freeing the cond too soon. */
+    bool pinned = oldest && seat_is_waiting(cond, ANY_WAITING);
+    if (pinned)
+        tally_add(&cond->pins, ONE_PIN);
+    if (pinned || !oldest)
+        seat_call(cond);
     guard_unlock(&cond->guard);
     if (!oldest)
         return;
@@ -260,6 +314,10 @@ void stile__cond_broadcast(stile_cond_t *cond)
     /* The first thread released may free the cond, so none may be left that could return to it. */
     for (cond_waiter_t *waiter = oldest->next; waiter; waiter = waiter->next)
         mark(&waiter->state, CLAIMED, 0);
+    if (pinned) {
+        mark(&oldest->state, CLAIMED, 0);
+        tally_add(&cond->pins, -ONE_PIN);
+    }
 
     uint32_t bits = oldest->next ? RELEASED | BROADCAST : RELEASED;
     uint32_t classes = 0;
@@ -272,7 +330,7 @@ void stile__cond_broadcast(stile_cond_t *cond)
 
 void stile__cond_drain(stile_cond_t *cond)
 {
-    if (cond_is_idle(cond) && load(&cond->pins, ACQUIRE) == 0)
+    if (load(&cond->pins, ACQUIRE) == 0 && queue_is_idle(cond))
         return;
 
     lock_queue(cond);

@@ -1,6 +1,5 @@
 #include "sync/guard.h"
 
-#include "sys/identity.h"
 #include "wait/policy.h"
 
 static NOINLINE void contend(uint32_t *guard, uint32_t epoch)
@@ -18,7 +17,7 @@ static NOINLINE void contend(uint32_t *guard, uint32_t epoch)
 
 bool stile__guard_lock(uint32_t *guard)
 {
-    uint32_t epoch = stile__process_epoch() << 2;
+    uint32_t epoch = guard_epoch();
     uint32_t seen = epoch | UNLOCKED;
     while (!cas(guard, &seen, epoch | LOCKED, ACQUIRE, RELAXED)) {
         if ((seen & ~GUARD_STATE) == epoch) {

@@ -7,8 +7,14 @@
 #define STILE_SYNC_GUARD_H
 
 #include "sync/mutex.h"
+#include "sys/identity.h"
 
 #define GUARD_STATE 3U
+
+static inline uint32_t guard_epoch(void)
+{
+    return stile__process_epoch() * (GUARD_STATE + 1);
+}
 
 /* Returns false, with the guard held all the same, if this process has never taken it before. */
 bool stile__guard_lock(uint32_t *guard);
@@ -23,6 +29,12 @@ static inline void guard_unlock(uint32_t *guard)
 static inline bool guard_is_free(const uint32_t *guard)
 {
     return (load(guard, ACQUIRE) & GUARD_STATE) == UNLOCKED;
+}
+
+/* Free, and last held in this process. */
+static inline bool guard_is_free_since_fork(const uint32_t *guard)
+{
+    return load(guard, ACQUIRE) == (guard_epoch() | UNLOCKED);
 }
 
 #endif

@@ -1,5 +1,6 @@
 lib_libcore_la_SOURCES += lib/sync/barrier.c lib/sync/barrier.h \
-	lib/sync/cond.c lib/sync/cond.h lib/sync/guard.c lib/sync/guard.h \
+	lib/sync/cond.c lib/sync/cond.h lib/sync/cond_seats.h \
+	lib/sync/guard.c lib/sync/guard.h \
 	lib/sync/mutex.c lib/sync/mutex.h \
 	lib/sync/once.c lib/sync/once.h \
 	lib/sync/rwlock.c lib/sync/rwlock.h lib/sync/rwlock_read.c lib/sync/rwlock_write.c \

@@ -57,6 +57,13 @@ static inline bool may_hold_to_read(const void *lock)
     return sum != 0 && ((uint16_t)sum != 1 || sum % read_receipt(lock) == 0);
 }
 
+/* By a lock that this thread holds already, or by another in the same column. */
+static inline bool slot_is_full(const void *lock)
+{
+    const void **row = stile__reader.row;
+    return likely(row) && load(&row[slot_column(lock)], RELAXED);
+}
+
 /* Sequentially consistent, as the reader's half of the handshake in rwlock.h. */
 static inline bool slot_fill(const void *lock)
 {
@@ -71,8 +78,11 @@ static inline bool slot_fill(const void *lock)
 static inline bool slot_empty(const void *lock)
 {
     const void **row = stile__reader.row;
-    const void *seen = lock;
-    return likely(row) && cas(&row[slot_column(lock)], &seen, NULL, ACQ_REL, ACQUIRE);
+    if (unlikely(!row))
+        return false;
+    const void **slot = &row[slot_column(lock)];
+    const void *seen = load(slot, ACQUIRE);
+    return likely(seen == lock) && cas(slot, &seen, NULL, ACQ_REL, ACQUIRE);
 }
 
 #endif

@@ -10,9 +10,12 @@ static bool release_to(stile_rwlock_t *lock, uint64_t *seen, uint64_t next)
 {
     if (!(next & HOLD_BACK) || (*seen & WRITER))
         next &= ~READERS_ASLEEP;
+    /* A writer that is making way gets the lock when it falls free: no reader depends on it now. */
+    if (rwlock_is_free(next) && (next & LAPSES) && (next & WRITERS_ASLEEP) && !(*seen & WRITER))
+        next |= HOLD_BACK;
     /* After a downgrade too: a writer has to be awake to hold new readers back. */
     if (rwlock_is_free(next) || (*seen & WRITER))
-        next &= ~(WRITERS_ASLEEP | LAPSES);
+        next &= ~WRITERS_ASLEEP;
 
     /* Read the hints first: after the swap, the next owner may free the lock. */
     uint32_t hints = load(&lock->hints, RELAXED);
@@ -64,8 +67,8 @@ void stile__rwlock_rouse(stile_rwlock_t *lock, uint64_t bits, uint64_t more)
     uint64_t next;
     do {
         next = seen & ~(bits | READERS_ASLEEP | WRITERS_ASLEEP);
-        if ((next & LAPSES) != LAPSES)
-            next += more;
+        /* A full count steps back, since writers must see every lapse as a change. */
+        next = (next & LAPSES) == LAPSES ? next - more : next + more;
     } while (!cas(&lock->state, &seen, next, RELAXED, RELAXED));
     stile__futex_wake(low_half(&lock->state), EVERYONE, ANY_CLASS);
 }

@@ -20,7 +20,7 @@
  * The remaining bits give each side its turn. They lapse, and exclusion does not depend on them:
  *
  *   HOLD_BACK       a writer waits for the readers to drain, so new ones should not join them
- *   LAPSES          how often that has lapsed since the lock was last free
+ *   LAPSES          how often that has lapsed. A write ends the count at 0, or at 1 as a warning.
  *   READER_DUE      a reader has waited too long, so writers should leave a free lock to it
  *
  * Among themselves, writers take turns as the mutex's waiters do (wait/favour.h).
@@ -64,10 +64,26 @@ static inline bool rwlock_is_free(uint64_t state)
     return rwlock_readers(state) == 0 && !(state & (WRITER | BIASED | COLLECTING));
 }
 
-/* How long a hold-back lasts. It doubles with each lapse, so as to outlast any read section. */
+static inline bool rwlock_is_due_for_bias(uint64_t state)
+{
+    return (state & (STREAK | BIASED)) == STREAK;
+}
+
+/* The streak stands still under a sleeping writer, whose futex value should not keep changing. */
+static inline uint64_t rwlock_with_reader(uint64_t state)
+{
+    bool counts = (state & STREAK) != STREAK && !(state & WRITERS_ASLEEP);
+    return state + ONE_READER + (counts ? ONE_READ : 0);
+}
+
+/*
+ * How long a hold-back lasts. It starts above the drain of short sections, some of them preempted,
+ * and doubles with each lapse so as to outlast longer ones. But readers that glibc would never have
+ * stopped must not seem hung, so it ends at half a second.
+ */
 static inline int64_t rwlock_hold_back_time(uint64_t state)
 {
-    return 2 * MILLISECONDS << (state & LAPSES) / ONE_LAPSE;
+    return min_of(MILLISECONDS << (state & LAPSES) / ONE_LAPSE, 512 * MILLISECONDS);
 }
 
 /* Each returns 0 or the deadline's error. A reader may also get EAGAIN, beyond MAX_READERS. */
@@ -106,12 +122,12 @@ static inline bool rwlock_enter_by_slot(stile_rwlock_t *lock)
 static inline bool rwlock_read_lock_fast(stile_rwlock_t *lock)
 {
     uint64_t seen = load(&lock->state, RELAXED);
-    if (likely(seen & BIASED)) {
+    if (likely(seen & BIASED) && likely(!slot_is_full(lock))) {
         if (!rwlock_enter_by_slot(lock))
             return false;
     } else if ((seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | MAX_READERS * ONE_READER)) ||
-               (seen & STREAK) == STREAK ||
-               !cas(&lock->state, &seen, seen + ONE_READER + ONE_READ, ACQUIRE, RELAXED)) {
+               rwlock_is_due_for_bias(seen) ||
+               !cas(&lock->state, &seen, rwlock_with_reader(seen), ACQUIRE, RELAXED)) {
         return false;
     }
     note_read_hold(lock);
@@ -122,21 +138,18 @@ static inline bool rwlock_read_lock_fast(stile_rwlock_t *lock)
 static inline void rwlock_read_unlock(stile_rwlock_t *lock, uint64_t seen)
 {
     note_read_release(lock);
-    if (likely(seen & BIASED)) {
-        if (likely(slot_empty(lock)))
-            return;
-    } else if (!(seen & (WRITERS_ASLEEP | LAPSES)) &&
-               cas(&lock->state, &seen, seen - ONE_READER, RELEASE, RELAXED)) {
+    if (likely(seen & BIASED) && likely(slot_empty(lock)))
         return;
-    }
-    stile__rwlock_release_counted(lock);
+    if ((seen & WRITERS_ASLEEP) || rwlock_readers(seen) <= 0 ||
+        !cas(&lock->state, &seen, seen - ONE_READER, RELEASE, RELAXED))
+        stile__rwlock_release_counted(lock);
 }
 
 static inline bool rwlock_write_lock_fast(stile_rwlock_t *lock)
 {
     uint64_t seen = load(&lock->state, RELAXED);
-    return !(seen & ~(SWEPT | STREAK)) && !favour_is_promised(&lock->hints) &&
-           cas(&lock->state, &seen, (seen & SWEPT) | WRITER, ACQUIRE, RELAXED);
+    return !(seen & ~(SWEPT | STREAK | ONE_LAPSE)) && !favour_is_promised(&lock->hints) &&
+           cas(&lock->state, &seen, (seen & ~STREAK) | WRITER, ACQUIRE, RELAXED);
 }
 
 static inline void rwlock_write_unlock(stile_rwlock_t *lock, uint64_t seen)

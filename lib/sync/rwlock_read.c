@@ -49,12 +49,9 @@ static int enter(stile_rwlock_t *lock, uint64_t seen)
     if (rwlock_readers(seen) >= MAX_READERS)
         return EAGAIN;
 
-    /* A sleeping writer's futex value should not keep changing under it. */
-    bool streak_is_full = (seen & STREAK) == STREAK;
-    uint64_t streak = streak_is_full || (seen & WRITERS_ASLEEP) ? 0 : ONE_READ;
-    if (!cas(&lock->state, &seen, seen + ONE_READER + streak, ACQUIRE, RELAXED))
+    if (!cas(&lock->state, &seen, rwlock_with_reader(seen), ACQUIRE, RELAXED))
         return EBUSY;
-    if (streak_is_full)
+    if (rwlock_is_due_for_bias(seen))
         begin_bias(lock);
     return 0;
 }
@@ -122,7 +119,7 @@ int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
 
     /* If nothing is in the way now, the fast path failed in a race. */
     uint64_t seen = load(&lock->state, RELAXED);
-    if (!(seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | BIASED)) && (seen & STREAK) != STREAK)
+    if (!(seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | BIASED)) && !rwlock_is_due_for_bias(seen))
         stile__wait_lost_race(&wait);
 
     for (;; seen = load(&lock->state, RELAXED)) {

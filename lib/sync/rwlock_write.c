@@ -10,12 +10,15 @@ struct writer {
     struct standing standing;
     uint64_t owed;      /* WRITERS_ASLEEP, if it has used up a wake */
     uint64_t lapses;    /* the LAPSES that it has made way for */
+    bool holds_back;    /* has set HOLD_BACK since then */
     int64_t making_way; /* until when it makes way for the latest; or 0 */
 };
 
-static bool take(stile_rwlock_t *lock, uint64_t seen, uint64_t owed)
+/* If the readers drained unhindered after a lapse, the next writer too begins by making way. */
+static bool take(stile_rwlock_t *lock, uint64_t seen, uint64_t owed, bool held_back)
 {
-    uint64_t next = (seen & ~(HOLD_BACK | LAPSES | STREAK)) | WRITER | owed;
+    uint64_t lapses = (seen & LAPSES) && !held_back ? ONE_LAPSE : 0;
+    uint64_t next = (seen & ~(HOLD_BACK | LAPSES | STREAK)) | WRITER | lapses | owed;
     return cas(&lock->state, &seen, next, ACQUIRE, RELAXED);
 }
 
@@ -27,19 +30,21 @@ bool stile__rwlock_try_write_lock(stile_rwlock_t *lock)
             stile__rwlock_end_bias(lock, seen);
         else if (!rwlock_is_free(seen))
             return false;
-        else if (take(lock, seen, 0))
+        else if (take(lock, seen, 0, false))
             return true;
     }
 }
 
 /*
- * After a hold-back has lapsed, readers run unhindered for as long as it lasted, so a program whose
- * readers depend on each other keeps at least half its speed. Returns how much of that is left.
+ * After a hold-back has lapsed, readers run unhindered for at least half as long as the next will
+ * last, so readers that depend on each other get a fair part of the time. Returns how much of that
+ * is left.
  */
 static int64_t time_to_make_way(struct writer *self, uint64_t seen)
 {
     if ((seen & LAPSES) != self->lapses) {
         self->lapses = seen & LAPSES;
+        self->holds_back = false;
         self->making_way = self->lapses ? stile__now() + rwlock_hold_back_time(seen) / 2 : 0;
     }
     int64_t left = self->making_way ? self->making_way - stile__now() : 0;
@@ -76,7 +81,8 @@ static int sleep_once(struct writer *self, uint64_t seen, int64_t limit)
     self->owed = result == 0 ? WRITERS_ASLEEP : 0;
     if (own_deadline && (result == ETIMEDOUT || result == EINVAL))
         return result;
-    if ((next & WRITER) && (load(&lock->state, RELAXED) & WRITER))
+    bool had_its_chance = !rwlock_is_free(next) && (result == 0 || (next & WRITER));
+    if (had_its_chance && !rwlock_is_free(load(&lock->state, RELAXED)))
         stile__favour_passed_over(&lock->hints, &self->standing);
     return 0;
 }
@@ -95,12 +101,12 @@ int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
         if (seen & BIASED) {
             stile__rwlock_end_bias(lock, seen);
         } else if (rwlock_is_free(seen) && !must_defer(&self, seen)) {
-            if (take(lock, seen, self.owed))
+            if (take(lock, seen, self.owed, self.holds_back))
                 break;
             stile__wait_lost_race(&wait);
             stile__wait_spin(&wait);
         } else if (readers_hold && !make_way && !(seen & HOLD_BACK)) {
-            cas(&lock->state, &seen, seen | HOLD_BACK, RELAXED, RELAXED);
+            self.holds_back = cas(&lock->state, &seen, seen | HOLD_BACK, RELAXED, RELAXED);
             stile__wait_is_next(&wait);
         } else if (!stile__wait_spin(&wait)) {
             error = sleep_once(&self, seen, make_way);
@@ -110,7 +116,7 @@ int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
     favour_leave(&lock->hints, &self.standing);
     stile__wait_end(&wait);
     /* The hold-back may be this thread's. If other writers want it, they will set it again. */
-    if (error && (load(&lock->state, RELAXED) & HOLD_BACK))
-        stile__rwlock_rouse(lock, HOLD_BACK, 0);
+    if (error && (load(&lock->state, RELAXED) & (HOLD_BACK | LAPSES)))
+        stile__rwlock_rouse(lock, HOLD_BACK | LAPSES, 0);
     return error;
 }

@@ -1,7 +1,8 @@
 /*
  * The semaphore's wait. No wake-up is lost, because a thread counts itself a sleeper before the
  * kernel checks that the count is 0, every post that sees a sleeper wakes one, and a woken thread
- * does not sleep again for good until it has seen the count at 0.
+ * does not sleep again for good until it has seen the count at 0. A thread that may leave with
+ * more wakes than units passes them on.
  */
 #include "sync/sem.h"
 
@@ -14,6 +15,7 @@ struct taker {
     stile_sem_t *sem;
     struct deadline deadline;
     bool interruptible;
+    bool extra_wake; /* it was woken while it deferred, perhaps for the second time */
     struct standing standing;
 };
 
@@ -35,14 +37,18 @@ static bool spin(struct taker *self, struct wait *wait)
     return false;
 }
 
-/* The cancelled thread may have used up a wake, which is then owed to another. */
+/* For a thread that may have used up a wake without taking a unit for it. */
+static void pass_wake_on(stile_sem_t *sem, uint64_t state)
+{
+    if (state >= ONE_SLEEPER && (uint32_t)state > 0)
+        stile__futex_wake(low_half(&sem->state), EVERYONE, ANY_CLASS);
+}
+
 static void cancelled(void *taker)
 {
     struct taker *self = taker;
     favour_leave(&self->sem->hints, &self->standing);
-    uint64_t left = fetch_sub(&self->sem->state, ONE_SLEEPER, RELAXED) - ONE_SLEEPER;
-    if (left >= ONE_SLEEPER && (uint32_t)left > 0)
-        stile__futex_wake(low_half(&self->sem->state), 1, ANY_CLASS);
+    pass_wake_on(self->sem, fetch_sub(&self->sem->state, ONE_SLEEPER, RELAXED) - ONE_SLEEPER);
 }
 
 /* Sleeps on a count of 0. Returns 0, or the error that ends the wait. */
@@ -75,7 +81,8 @@ static int sleep_once(struct taker *self)
     if ((uint32_t)fetch_add(&sem->state, ONE_SLEEPER, RELAXED) == 0)
         error = sleep_on_empty(self);
     else if (favour_says_defer(&sem->hints, &self->standing))
-        stile__favour_defer(&sem->hints, &self->standing, low_half(&sem->state), 1);
+        self->extra_wake |=
+            stile__favour_defer(&sem->hints, &self->standing, low_half(&sem->state), 1) == 0;
     fetch_sub(&sem->state, ONE_SLEEPER, RELAXED);
     return error;
 }
@@ -95,5 +102,7 @@ int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptib
     } while (!taken && !error && !take(&self));
 
     favour_leave(&sem->hints, &self.standing);
+    if (self.extra_wake)
+        pass_wake_on(sem, load(&sem->state, RELAXED));
     return error;
 }

@@ -1,9 +1,34 @@
 #include "sys/clock.h"
 
-int64_t stile__now(void)
+#include <dlfcn.h>
+
+#include "sys/atomic.h"
+
+typedef int clock_reader(clockid_t clock, struct timespec *now);
+
+static clock_reader *reader = clock_gettime;
+
+/*
+ * A mock clock, such as libfaketime's, may take the very lock that is being waited for, and its
+ * times mean nothing to the kernel. Asking for the version passes over such definitions.
+ */
+__attribute__((constructor(101))) static void find_real_clock(void)
+{
+    clock_reader *real = (clock_reader *)dlvsym(RTLD_DEFAULT, "clock_gettime", "GLIBC_2.17");
+    if (real)
+        store(&reader, real, RELAXED);
+}
+
+static struct timespec read_clock(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    load(&reader, RELAXED)(clock, &now);
+    return now;
+}
+
+int64_t stile__now(void)
+{
+    struct timespec now = read_clock(CLOCK_MONOTONIC);
     return now.tv_sec * SECONDS + now.tv_nsec;
 }
 
@@ -14,8 +39,7 @@ int64_t stile__time_left(struct deadline deadline)
     if (!timespec_is_valid(deadline.at))
         return 0;
 
-    struct timespec now;
-    clock_gettime(deadline.clock, &now);
+    struct timespec now = read_clock(deadline.clock);
     if (deadline.at->tv_sec < now.tv_sec)
         return 0;
     int64_t seconds = deadline.at->tv_sec - now.tv_sec;

@@ -49,6 +49,12 @@ enum phase {
 #define RACE_GAP INT64_C(400) /* added for each lost race, after doubling */
 #define MAX_GAP  (12 * MICROSECONDS)
 
+/*
+ * The first gap between looks at a line that the awaited thread is working on. It lets that finish
+ * a turn: two threads on a condvar took 150 ns a turn with this, and 200 with a quarter of it.
+ */
+#define TURN_GAP INT64_C(80)
+
 /* A sleep shorter than this suggests that spinning might have paid. Longer ones prompt no try. */
 #define NEAR_MISS (200 * MICROSECONDS)
 
@@ -63,9 +69,11 @@ enum {
     LOOKS_PER_CLOCK = 32, /* in a glance; reading the clock takes as long as a pause */
     MIN_YIELDS = 3,       /* however long others run meanwhile: that is not this thread's time */
     POLL_YIELDS = 16,     /* before a waiter whom nobody will wake begins to nap */
-    MAX_LOOKS = 1 << 14,  /* ends a phase even if a preload has frozen the clock */
-    SITE_BITS = 3,        /* objects share this many bits' worth of records */
-    MAX_CREDIT = 16,      /* in wins: a phase that has paid survives a few failures in a row */
+    FIRST_MOVE = 16, /* in lingers: runs that stuck on one CPU fell from one in six to one in 25 */
+    LAST_MOVE = 512,
+    MAX_LOOKS = 1 << 14, /* ends a phase even if the clock stands still */
+    SITE_BITS = 3,       /* objects share this many bits' worth of records */
+    MAX_CREDIT = 16,     /* in wins: a phase that has paid survives a few failures in a row */
 };
 
 /*
@@ -87,6 +95,7 @@ struct record {
 static __thread struct {
     struct record records[LINGER][1 << SITE_BITS];
     int64_t gap;
+    uint32_t lingers; /* since glancing last paid steadily */
 } learned;
 
 static bool may_spin = true;
@@ -204,17 +213,43 @@ static bool linger(struct wait *wait, int64_t now)
     return true;
 }
 
+/*
+ * Two threads that yield to each other can share one CPU for tens of milliseconds while another is
+ * idle, because the kernel looks for an idle CPU only on a wake-up. So at first one sleeps now
+ * and then. Not for long, as that also upsets the order that a larger ring has settled into.
+ */
+static bool is_due_to_move(void)
+{
+    uint32_t count = ++learned.lingers;
+    return count >= FIRST_MOVE && count <= LAST_MOVE && (count & (count - 1)) == 0;
+}
+
 static bool begin_linger(struct wait *wait, int64_t now)
 {
     enter(wait, LINGER, now, LINGER_TIME);
     const struct record *record = record_of(wait, LINGER);
-    if (!record->promising || record->rest || stile__time_left(wait->deadline) < LINGER_TIME)
+    if (!record->promising || record->rest || stile__time_left(wait->deadline) < LINGER_TIME ||
+        is_due_to_move())
         return stop_spinning(wait);
     return linger(wait, now);
 }
 
+static bool spaced_glance(struct wait *wait, int64_t now)
+{
+    if (is_spent(wait, now)) {
+        note_failure(wait, GLANCE);
+        return begin_linger(wait, now);
+    }
+    while (++wait->looks < MAX_LOOKS && stile__now() < now + wait->gap)
+        ;
+    wait->gap += wait->gap / 8;
+    return true;
+}
+
 static bool glance(struct wait *wait)
 {
+    if (wait->gap)
+        return spaced_glance(wait, stile__now());
     if (++wait->looks % LOOKS_PER_CLOCK == 0) {
         int64_t now = stile__now();
         if (is_spent(wait, now)) {
@@ -235,7 +270,7 @@ static bool begin_glance(struct wait *wait)
     if (record_of(wait, GLANCE)->rest)
         return begin_linger(wait, stile__now());
     enter(wait, GLANCE, stile__now(), GLANCE_TIME);
-    return true;
+    return !wait->gap || spaced_glance(wait, wait->began);
 }
 
 bool stile__wait_spin(struct wait *wait)
@@ -252,7 +287,9 @@ bool stile__wait_spin(struct wait *wait)
     case LINGER:
         return linger(wait, stile__now());
     case OVERSLEPT:
-        /* The event has still not come, so the long absence has delayed nothing. */
+        /* The event has still not come, so the long absence can only have delayed a time-out. */
+        if (stile__time_left(wait->deadline) == 0)
+            stile__yield_overslept(wait->began, wait->ends);
         note_failure(wait, LINGER);
         return stop_spinning(wait);
     case ASLEEP:
@@ -286,6 +323,11 @@ void stile__wait_lost_race(struct wait *wait)
     wait->gap = learned.gap;
 }
 
+void stile__wait_shares_line(struct wait *wait)
+{
+    wait->gap = TURN_GAP;
+}
+
 void stile__wait_is_next(struct wait *wait)
 {
     wait->gap = MIN_GAP;
@@ -300,6 +342,8 @@ void stile__wait_end(struct wait *wait)
         break;
     case GLANCE:
         note_win(wait, GLANCE);
+        if (record_of(wait, GLANCE)->credit == MAX_CREDIT)
+            learned.lingers = 0;
         break;
     case LINGER:
         stile__yield_paid();
@@ -310,7 +354,8 @@ void stile__wait_end(struct wait *wait)
         stile__yield_overslept(wait->began, wait->ends);
         break;
     case ASLEEP:
-        if (wait->kind == WAIT_FOR_EVENT && wait->began && stile__now() - wait->began < NEAR_MISS)
+        if (wait->kind == WAIT_FOR_EVENT && wait->began && stile__now() - wait->began < NEAR_MISS &&
+            stile__time_left(wait->deadline) > 0)
             note_near_miss(wait);
         break;
     case NEW:

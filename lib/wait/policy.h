@@ -53,6 +53,9 @@ void stile__wait_lost_race(struct wait *wait);
 /* Says that others are being kept out for this thread's sake, so it should look again soon. */
 void stile__wait_is_next(struct wait *wait);
 
+/* Says that each look at an event takes a line from the thread that is to cause it. */
+void stile__wait_shares_line(struct wait *wait);
+
 /* Learns from how the wait went. It may be left out for a wait that never spun. */
 void stile__wait_end(struct wait *wait);
 

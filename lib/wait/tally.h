@@ -8,19 +8,25 @@
 #include "sys/atomic.h"
 #include "sys/futex.h"
 
-#define TALLY_AWAITED 1U
+enum {
+    TALLY_AWAITED = 1,
+    TALLY_ONE = 2,
+};
 
-/* May be the caller's last touch of the object. The release pairs with tally_await. */
+/*
+ * `change` is a multiple of TALLY_ONE. This may be the caller's last touch of the object, and its
+ * release pairs with tally_await.
+ */
 static inline void tally_add(uint32_t *tally, int32_t change)
 {
-    if (fetch_add(tally, (uint32_t)change << 1, RELEASE) & TALLY_AWAITED)
+    if (fetch_add(tally, (uint32_t)change, RELEASE) & TALLY_AWAITED)
         stile__futex_wake(tally, EVERYONE, ANY_CLASS);
 }
 
 static inline void tally_await(uint32_t *tally, uint32_t count)
 {
     uint32_t seen = load(tally, ACQUIRE);
-    while ((seen & ~TALLY_AWAITED) != count << 1) {
+    while ((seen & ~(uint32_t)TALLY_AWAITED) != count * TALLY_ONE) {
         if (cas_from(tally, seen, seen | TALLY_AWAITED, RELAXED))
             stile__futex_wait(tally, seen | TALLY_AWAITED, ANY_CLASS, NO_DEADLINE);
         seen = load(tally, ACQUIRE);

@@ -228,6 +228,11 @@ void stile__wait_lost_race(struct wait *wait)
     (void)wait;
 }
 
+void stile__wait_shares_line(struct wait *wait)
+{
+    (void)wait;
+}
+
 void stile__wait_is_next(struct wait *wait)
 {
     (void)wait;
