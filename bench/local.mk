@@ -5,6 +5,7 @@ bench_race_SOURCES = bench/race.c
 BENCH_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/bench -DNDEBUG
 BENCH_ADAPTERS = bench/with-machine bench/with-pthread bench/with-stile bench/with-urcu \
 	bench/with-urcu-inline
+BENCH_PEERS =
 
 check_LTLIBRARIES += bench/libharness.la
 bench_libharness_la_SOURCES = bench/harness/harness.cpp bench/harness/harness.hpp \
@@ -34,41 +35,44 @@ bench_with_urcu_inline_CPPFLAGS = $(bench_with_urcu_CPPFLAGS) -D_LGPL_SOURCE
 bench_with_urcu_inline_LDADD = $(bench_with_urcu_LDADD)
 
 if HAVE_NSYNC
-BENCH_ADAPTERS += bench/with-nsync
+BENCH_PEERS += bench/with-nsync
 bench_with_nsync_SOURCES = bench/adapters/nsync.cpp
 bench_with_nsync_CPPFLAGS = $(BENCH_CPPFLAGS)
 bench_with_nsync_LDADD = bench/libharness.la -lnsync_cpp
 endif
 
 if HAVE_ABSEIL
-BENCH_ADAPTERS += bench/with-abseil
+BENCH_PEERS += bench/with-abseil
 bench_with_abseil_SOURCES = bench/adapters/abseil.cpp
 bench_with_abseil_CPPFLAGS = $(BENCH_CPPFLAGS) $(ABSEIL_CFLAGS)
 bench_with_abseil_LDADD = bench/libharness.la $(ABSEIL_LIBS)
 endif
 
 if HAVE_TBB
-BENCH_ADAPTERS += bench/with-tbb
+BENCH_PEERS += bench/with-tbb
 bench_with_tbb_SOURCES = bench/adapters/tbb.cpp
 bench_with_tbb_CPPFLAGS = $(BENCH_CPPFLAGS) $(TBB_CFLAGS)
 bench_with_tbb_LDADD = bench/libharness.la $(TBB_LIBS)
 endif
 
 if HAVE_CK
-BENCH_ADAPTERS += bench/with-ck
+BENCH_PEERS += bench/with-ck
 bench_with_ck_SOURCES = bench/adapters/ck.cpp
 bench_with_ck_CPPFLAGS = $(BENCH_CPPFLAGS) $(CK_CFLAGS)
 bench_with_ck_LDADD = bench/libharness.la
 endif
 
 if HAVE_MOODYCAMEL
-BENCH_ADAPTERS += bench/with-moodycamel
+BENCH_PEERS += bench/with-moodycamel
 bench_with_moodycamel_SOURCES = bench/adapters/moodycamel.cpp
 bench_with_moodycamel_CPPFLAGS = $(BENCH_CPPFLAGS)
 bench_with_moodycamel_LDADD = bench/libharness.la
 endif
 
+# The peers are slow to compile, and say nothing of whether Stile works.
 check_PROGRAMS += $(BENCH_ADAPTERS)
+EXTRA_PROGRAMS += $(BENCH_PEERS)
+CLEANFILES += $(BENCH_PEERS)
 TESTS += bench/smoke.sh
 EXTRA_DIST += bench/README.md bench/smoke.sh bench/run.in \
 	bench/queue_round_trip.py bench/adapters/.clang-format \
@@ -77,8 +81,11 @@ EXTRA_DIST += bench/README.md bench/smoke.sh bench/run.in \
 	bench/driver/results.py bench/driver/table.py bench/driver/targets.py \
 	bench/driver/chart.py bench/driver/markdown.py bench/driver/report.py
 
-.PHONY: bench bench-build bench-programs
-bench-build: $(BENCH_ADAPTERS) $(lib_LTLIBRARIES) $(trace_LTLIBRARIES) tools/stile bench/run
+.PHONY: bench bench-build bench-programs check-peers
+bench-build: $(BENCH_ADAPTERS) $(BENCH_PEERS) $(SHIPPED_LIBS) tools/stile bench/run
+
+check-peers: bench-build
+	@$(AM_TESTS_ENVIRONMENT) $(top_srcdir)/bench/smoke.sh
 
 bench: bench-build
 	bench/run --conditions all $(BENCH_FLAGS)

@@ -2,22 +2,33 @@
 # TLS never allocates, which matters to a lock that malloc itself may take.
 LIB_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fexceptions -fasynchronous-unwind-tables \
 	-ftls-model=initial-exec -fno-plt -ffunction-sections
-LIB_LDFLAGS = -Wl,-z,defs -Wl,-z,now -Wl,-z,nodelete -Wl,--gc-sections
+
+# -rpath only asks libtool for a shared library. The path goes into no installed file.
+LIB_LDFLAGS = -rpath /usr/lib -Wl,-z,defs -Wl,-z,now -Wl,-z,nodelete -Wl,--gc-sections
 
 # The algorithms that the native and the POSIX face share.
 noinst_LTLIBRARIES += lib/libcore.la
 lib_libcore_la_SOURCES =
 lib_libcore_la_CFLAGS = $(LIB_CFLAGS)
 
-lib_LTLIBRARIES += lib/libstile.la
+# The soname is libstile.so.MAJOR, and never changes. MINOR is that of the newest node in the map.
+SO_MAJOR = 0
+SO_MINOR = 1
+
+noinst_LTLIBRARIES += lib/libstile.la
 lib_libstile_la_SOURCES =
 lib_libstile_la_CFLAGS = $(LIB_CFLAGS) $(URCU_CFLAGS)
 lib_libstile_la_LIBADD = lib/libcore.la $(URCU_LIBS)
-lib_libstile_la_LDFLAGS = $(LIB_LDFLAGS) -version-info 0:0:0
+lib_libstile_la_LDFLAGS = $(LIB_LDFLAGS) -version-number $(SO_MAJOR):$(SO_MINOR):0 \
+	-Wl,--version-script=$(top_srcdir)/lib/libstile.map
+EXTRA_lib_libstile_la_DEPENDENCIES = lib/libstile.map
+EXTRA_DIST += lib/libstile.map
 
 include_HEADERS = include/stile.h
 pkginclude_HEADERS += include/stile/base.h
 pkgconfig_DATA = lib/stile.pc lib/stile-pthread.pc
+
+SHIPPED_LIBS = lib/libstile.la lib/libstile-pthread.la lib/libstile-trace.la
 
 include lib/sys/local.mk
 include lib/wait/local.mk

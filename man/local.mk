@@ -1,4 +1,4 @@
-dist_man1_MANS = man/man1/stile.1
+notrans_dist_man1_MANS = man/man1/stile.1
 notrans_dist_man7_MANS = man/man7/stile.7 man/man7/stile-atm.7 man/man7/stile-pthread.7
 notrans_dist_man3_MANS = \
 	man/man3/STILE_GUARDED_BY.3 \
@@ -35,10 +35,10 @@ MAN_LINKS = (cd '$(srcdir)' && $(SHELL) man/links $(notrans_dist_man3_MANS))
 install-data-hook:
 	@echo " linking the other names in '$(DESTDIR)$(man3dir)'"
 	@$(MAN_LINKS) | while read -r page link; do \
-		ln -sf "$$page" '$(DESTDIR)$(man3dir)'/"$$link" || exit; \
+		ln -sf "$$page" "$(DESTDIR)$(man3dir)/$$link" || exit; \
 	done
 
 uninstall-local:
 	@$(MAN_LINKS) | while read -r page link; do \
-		rm -f '$(DESTDIR)$(man3dir)'/"$$link" || exit; \
+		rm -f "$(DESTDIR)$(man3dir)/$$link" || exit; \
 	done

@@ -22,3 +22,4 @@ include tests/diagnose/local.mk
 include tests/verify/local.mk
 include tests/manual/local.mk
 include tests/soak/local.mk
+include tests/package/local.mk

@@ -1,4 +1,4 @@
-bin_PROGRAMS += tools/stile
+noinst_PROGRAMS += tools/stile
 tools_stile_SOURCES = tools/main.c tools/commands.h tools/run.c \
 	tools/message.c tools/message.h \
 	tools/launch/launch.h tools/launch/environment.c tools/launch/vet.c \

@@ -18,7 +18,7 @@ EXPORTS_LDFLAGS = $(LIB_LDFLAGS) -shared -avoid-version \
 	-Wl,--version-script=$(top_srcdir)/lib/posix/versions.map
 EXTRA_DIST += lib/posix/versions.map
 
-lib_LTLIBRARIES += lib/libstile-pthread.la
+noinst_LTLIBRARIES += lib/libstile-pthread.la
 lib_libstile_pthread_la_SOURCES = lib/posix/face.c
 lib_libstile_pthread_la_CFLAGS = $(EXPORTS_CFLAGS)
 lib_libstile_pthread_la_LDFLAGS = $(EXPORTS_LDFLAGS)

@@ -1,6 +1,5 @@
 # What `stile check` and `stile profile` preload. It is private to the command.
-tracedir = $(pkglibdir)
-trace_LTLIBRARIES = lib/libstile-trace.la
+noinst_LTLIBRARIES += lib/libstile-trace.la
 lib_libstile_trace_la_SOURCES = lib/trace/format.h lib/trace/tracer.h \
 	lib/trace/attach.c lib/trace/tables.c lib/trace/module.c lib/trace/thread.c \
 	lib/trace/stack.c lib/trace/stack.h \

@@ -1,3 +1,1 @@
-EXTRA_DIST += docs/verification.md
-
 include tests/verify/model/local.mk
