@@ -56,7 +56,7 @@ struct observation {
     uint32_t *hints; /* NULL if the object has none */
     void *caller;
     enum observed_lock lock;
-    uint64_t notes[12]; /* the tracer's, from begin to end; zero at first */
+    uint64_t notes[12]; /* the tracer's, from begin to end */
 };
 
 /* Set in the environment of a program that is being traced. */
@@ -74,6 +74,19 @@ struct observer {
     void (*release)(void *address);
 };
 
+/* An initialiser would clear the notes too, which costs as much as the lock. */
+static inline void observation_init(struct observation *observation, enum observed_action action,
+                                    enum observed_patience patience, void *object, uint32_t *hints,
+                                    enum observed_lock lock, void *caller)
+{
+    observation->action = action;
+    observation->patience = patience;
+    observation->object = object;
+    observation->hints = hints;
+    observation->lock = lock;
+    observation->caller = caller;
+}
+
 void stile__observe_begin(struct observation *observation);
 
 /* After an unlock the object may be gone. */
@@ -82,9 +95,9 @@ void stile__observe_end(struct observation *observation, bool succeeded);
 /* Evaluates `call`, which gives 0 or an errno value, as an observed action. */
 #define OBSERVED(action, patience, object, hints, call)                                            \
     (likely(!stile_observed_) ? (call) : __extension__({                                           \
-        struct observation observation_ = {                                                        \
-            action, patience, object, hints, __builtin_return_address(0), OBSERVED_LOCK(object),   \
-            {0}};                                                                                  \
+        struct observation observation_;                                                           \
+        observation_init(&observation_, action, patience, object, hints, OBSERVED_LOCK(object),    \
+                         __builtin_return_address(0));                                             \
         stile__observe_begin(&observation_);                                                       \
         int result_ = (call);                                                                      \
         stile__observe_end(&observation_, result_ == 0);                                           \

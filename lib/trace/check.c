@@ -47,12 +47,12 @@ static NOINLINE void send_nesting(const struct trace_hold *taken, uint64_t *set,
     stile__thread_refresh_name(stile__now());
     struct table_guard guard;
     stile__tables_lock(&guard);
-    if (events_have_room(2 * thread->hold_count + 3)) {
+    if (events_have_room(2 * thread->hold_count + 1)) {
         struct trace_event event = {.type = EVENT_THREAD, .tid = thread->tid};
         memcpy(event.name, thread->name, sizeof event.name);
         send_event(event);
-        for (uint32_t i = 0; i < thread->hold_count; i++)
-            send_lock(EVENT_HELD, &thread->holds[i]);
+        for (const struct trace_hold *hold = thread->holds; hold < taken; hold++)
+            send_lock(EVENT_HELD, hold);
         send_lock(EVENT_TAKEN, taken);
 
         for (unsigned way = NESTING_WAYS - 1; way > 0; way--)
@@ -72,10 +72,10 @@ static uint64_t hash_hold(uint64_t hash, const struct trace_hold *hold)
 static void note_nesting(const struct trace_thread *thread, const struct trace_hold *taken)
 {
     uint64_t hash = 0;
-    for (uint32_t i = 0; i < thread->hold_count; i++) {
-        if (thread->holds[i].lock == taken->lock)
+    for (const struct trace_hold *hold = thread->holds; hold < taken; hold++) {
+        if (hold->lock == taken->lock)
             return; /* a read lock taken again waits for nobody */
-        hash = hash_hold(hash, &thread->holds[i]);
+        hash = hash_hold(hash, hold);
     }
     hash = hash_hold(hash, taken);
     uint64_t *set = segment()->nestings_sent[hash % NESTING_SETS];
@@ -86,23 +86,15 @@ static void note_nesting(const struct trace_thread *thread, const struct trace_h
     send_nesting(taken, set, hash);
 }
 
-static void took_lock(struct call *call)
+void stile__check_holds(struct trace_lock *lock, uint32_t stack, bool reading, bool waited)
 {
     struct trace_thread *thread = stile__self.record;
-    struct trace_lock *lock = call->lock;
-    if (!call->reading) {
+    if (!reading) {
         /* Its last owner died, or the release was another process's. */
         if (unlikely(lock->owner))
             fetch_add(&lock->stamp, 1, RELAXED);
         store(&lock->owner, stile__self.index, RELAXED);
     }
-    struct trace_hold hold = {
-        .lock = lock_index(lock),
-        .stamp = load(&lock->stamp, RELAXED),
-        .stack = call_stack(call),
-        .reading = call->reading,
-    };
-
     drop_void_holds(thread);
     uint32_t count = thread->hold_count;
     if (unlikely(count >= TRACE_MAX_HOLDS)) {
@@ -110,17 +102,22 @@ static void took_lock(struct call *call)
         note_omission(OMITTED_HOLDS);
         return;
     }
-    /* An unlisted lock might be the one that makes this order safe. */
-    if (count > 0 && call->patience == OBSERVE_FOREVER && !stile__self.unlisted_holds)
-        note_nesting(thread, &hold);
-    thread->holds[count] = hold;
+    struct trace_hold *hold = &thread->holds[count];
+    hold->lock = lock_index(lock);
+    hold->stamp = load(&lock->stamp, RELAXED);
+    hold->stack = stack;
+    hold->reading = reading;
     thread->hold_count = count + 1;
+    /* An unlisted lock might be the one that makes this order safe. */
+    if (count > 0 && waited && !stile__self.unlisted_holds)
+        note_nesting(thread, hold);
 }
 
 void stile__check_took(struct call *call)
 {
     if (likely(kind_is_lock(call->object.kind))) {
-        took_lock(call);
+        stile__check_holds(call->lock, call_stack(call), call->reading,
+                           call->patience == OBSERVE_FOREVER);
     } else if (call->object.kind == KIND_SEM &&
                load(&call->lock->identity.address, RELAXED) == (uintptr_t)call->object.address) {
         store(&call->lock->stack, call_stack(call), RELAXED);

@@ -6,6 +6,7 @@
 #include "posix/rwlock.h"
 #include "posix/sem.h"
 #include "posix/spin.h"
+#include "trace/check.h"
 #include "trace/posix.h"
 #include "trace/profile.h"
 
@@ -18,32 +19,56 @@
 #define UNTIL(id, time, ...)                                                                       \
     ((struct request){.at = (time), .clock = (id), .patience = OBSERVE_TIMED, __VA_ARGS__})
 
-/* The record of a default mutex that is being profiled, or NULL. */
-WRAPPER struct trace_lock *profiled(struct posix_mutex *mutex)
+/* The record of a default mutex, if it has one and `mode` is this process's. */
+WRAPPER struct trace_lock *record_of(struct posix_mutex *mutex, enum trace_mode mode)
 {
-    if (mode_is(TRACE_PROFILE) && likely(load(&mutex->kind, RELAXED) == PTHREAD_MUTEX_NORMAL))
+    if (mode_is(mode) && likely(load(&mutex->kind, RELAXED) == PTHREAD_MUTEX_NORMAL))
         return find_by_tag(mutex, &mutex->tag);
     return NULL;
 }
 
+WRAPPER bool take_if_free(struct posix_mutex *mutex)
+{
+    ptrdiff_t id_offset = load(&stile__thread_id_offset, RELAXED);
+    if (unlikely(!id_offset || !posix_mutex_take_fast(mutex)))
+        return false;
+    posix_mutex_own(mutex, thread_id_at(id_offset));
+    return true;
+}
+
+/* The stack is taken first, to keep that out of the program's critical section. */
+static NOINLINE int lock_with_stack(pthread_mutex_t *object, uintptr_t pc, uintptr_t sp)
+{
+    struct trace_lock *lock = record_of(as_mutex(object), TRACE_CHECK);
+    if (likely(lock && stile__self.record && !stile__self.inside)) {
+        uint32_t stack = stile__stack_of(&(struct origin){pc, sp, 0});
+        if (take_if_free(as_mutex(object))) {
+            stile__check_holds(lock, stack, false, true);
+            return 0;
+        }
+    }
+    return stile__traced_mutex_lock(object, FOREVER(), pc, sp);
+}
+
 WRAPPER int traced_mutex_lock(pthread_mutex_t *object)
 {
-    struct posix_mutex *mutex = as_mutex(object);
-    struct trace_lock *lock = profiled(mutex);
-    ptrdiff_t id_offset = load(&stile__thread_id_offset, RELAXED);
-    if (likely(lock && profile_is_quiet(lock) && id_offset && posix_mutex_take_fast(mutex))) {
-        posix_mutex_own(mutex, thread_id_at(id_offset));
+    struct trace_lock *lock = record_of(as_mutex(object), TRACE_PROFILE);
+    if (likely(lock && profile_is_quiet(lock) && take_if_free(as_mutex(object)))) {
         profile_count_write(lock, HERE);
         return 0;
     }
-    return stile__traced_mutex_lock(object, FOREVER(), HERE);
+    return lock_with_stack(object, HERE);
 }
 
 WRAPPER int traced_mutex_unlock(pthread_mutex_t *object)
 {
-    struct trace_lock *lock = profiled(as_mutex(object));
+    struct posix_mutex *mutex = as_mutex(object);
+    struct trace_lock *lock = record_of(mutex, TRACE_PROFILE);
     if (likely(lock && profile_release_quietly(lock)))
-        return posix_mutex_release(as_mutex(object));
+        return posix_mutex_release(mutex);
+    lock = record_of(mutex, TRACE_CHECK);
+    if (lock && check_release_latest(lock))
+        return posix_mutex_release(mutex);
     return stile__traced_mutex_unlock(object, HERE);
 }
 

@@ -77,8 +77,8 @@ struct trace_module {
 };
 
 /* In trace_frame.size. */
-#define FRAME_OUTERMOST     0
-#define FRAME_UNPREDICTABLE UINT32_MAX
+#define FRAME_UNPREDICTABLE 0
+#define FRAME_OUTERMOST     UINT32_MAX
 
 /* Stacks share their inner frames, as a trie. A stack is named by its outermost frame. */
 struct trace_frame {
@@ -88,10 +88,9 @@ struct trace_frame {
     uint8_t hidden;      /* inside Stile's native library */
     uint8_t interrupted; /* by a signal, so `pc` is not a return address */
 
-    uint32_t size;         /* bytes from this frame's stack pointer to its caller's */
-    uint32_t return_slot;  /* and to the word that holds its return address */
-    uint32_t first_caller; /* the first frame whose callee this was */
-    uint32_t next;         /* in its hash chain */
+    uint32_t size;        /* bytes from this frame's stack pointer to its caller's */
+    uint32_t return_slot; /* and to the word that holds its return address */
+    uint32_t next;        /* in its hash chain */
 };
 
 enum trace_kind {

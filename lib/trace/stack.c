@@ -56,8 +56,10 @@ static inline bool replay(const struct origin *origin, uint32_t *stack)
         if (size == FRAME_UNPREDICTABLE || slot >= high)
             return false;
         uintptr_t pc = *(const uintptr_t *)slot & ADDRESS_BITS;
-        uint32_t caller = load(&frame->first_caller, ACQUIRE); /* pairs with add_frame */
-        if (unlikely(frames[caller].pc != pc))
+        /* Frames first seen together lie together, and this guess waits for no load. */
+        uint32_t caller = (index + 1) % TRACE_MAX_FRAMES;
+        if (unlikely(load(&frames[caller].pc, RELAXED) != pc ||
+                     load(&frames[caller].callee, RELAXED) != index))
             caller = find_frame(index, pc);
         if (!caller)
             return false;
@@ -161,8 +163,6 @@ static uint32_t add_frame(uint32_t callee, const struct step *step, bool hidden)
         .next = *chain,
     };
     store(chain, index, RELEASE);
-    if (callee && !frames[callee].first_caller)
-        store(&frames[callee].first_caller, index, RELEASE);
     return index;
 }
 
