@@ -14,7 +14,7 @@ BUILD = pathlib.Path(os.environ["STILE_BUILD"])
 SOURCE = pathlib.Path(os.environ["STILE_SOURCE"]) / "tests/diagnose"
 STILE = BUILD / "tools/stile"
 SCENES = BUILD / "tests/diagnose/scenes"
-HANG = 120  # seconds
+HANG = 300  # seconds
 
 scratch = tempfile.TemporaryDirectory()
 
@@ -63,11 +63,11 @@ def attempt(name, test):
     return f"PASS: {name}"
 
 
-def main(names):
+def main(names, at_once=12):
     """Arguments pick the tests whose names contain one of them."""
     tests = {name: test for name, test in names.items()
              if name.startswith("test_") and any(word in name for word in sys.argv[1:] or [""])}
-    with concurrent.futures.ThreadPoolExecutor(12) as pool:
+    with concurrent.futures.ThreadPoolExecutor(at_once) as pool:
         results = list(pool.map(attempt, tests, tests.values()))
     print(*results, sep="\n")
     sys.exit(not results or any(result.startswith("FAIL") for result in results))

@@ -15,7 +15,13 @@ tests_diagnose_scenes_static_CPPFLAGS = $(AM_CPPFLAGS) $(SCENE_FLAGS)
 tests_diagnose_scenes_static_LDADD = lib/libstile.la
 tests_diagnose_scenes_static_LDFLAGS = -no-install -static
 
+# Debian's programs under both commands. `scripts/bootstrap programs` installs them.
+.PHONY: check-diagnose
+check-diagnose: lib/libstile-trace.la tools/stile
+	@STILE_BUILD='$(abs_top_builddir)' STILE_SOURCE='$(abs_top_srcdir)' \
+		python3 -B $(top_srcdir)/tests/diagnose/test_programs.py $(ONLY)
+
 DIAGNOSE_TESTS = tests/diagnose/check.sh tests/diagnose/profile.sh tests/diagnose/running.sh
 TESTS += $(DIAGNOSE_TESTS)
 EXTRA_DIST += $(DIAGNOSE_TESTS) tests/diagnose/harness.py tests/diagnose/test_check.py \
-	tests/diagnose/test_profile.py tests/diagnose/test_running.py
+	tests/diagnose/test_profile.py tests/diagnose/test_running.py tests/diagnose/test_programs.py

@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 
 from harness import HANG, SCENES, STILE, folder, functions, main, trace
 
@@ -79,10 +80,34 @@ def test_acquisitions_are_counted_exactly():
         assert row_called(name, report.locks)["acquisitions"] == 300_000
 
 
+def test_ten_thousand_threads_are_all_seen():
+    report = trace("profile", "ten_thousand_waiters")
+    assert report.notes == [] and row_called("cherry", report.locks)["acquisitions"] == 10_001
+
+
+def test_library_is_not_mistaken_for_the_one_unloaded_from_its_place():
+    here = folder()
+    for name in "first", "other":
+        source = f"""#include <pthread.h>
+            pthread_mutex_t {name}_lock;
+            int use(void) {{ return pthread_mutex_lock(&{name}_lock); }}
+            int {name}(void) {{ return use() + 1; }}"""
+        subprocess.run([*os.environ.get("CC", "cc").split(), "-shared", "-fPIC", "-xc", "-", "-o",
+                        here / f"{name}.so"], input=source, text=True, check=True)
+    script = f"""import ctypes, _ctypes
+for name in "first", "other":
+    library = ctypes.CDLL(f"{here}/{{name}}.so")
+    library[name]()
+    _ctypes.dlclose(library._handle)"""
+    locks = trace("profile", [sys.executable, "-c", script]).locks
+    for name in "first", "other":
+        assert functions(row_called(f"{name}_lock", locks)["first_used"])[:2] == ["use", name]
+
+
 def test_short_lived_locks_share_a_row():
     rows = [row for row in trace("profile", "short_lived_locks").locks
             if "first used in short_lived_locks" in row["name"]]
-    assert len(rows) < 10
+    assert len(rows) == 1
     assert sum(row["count"] for row in rows) == sum(row["acquisitions"] for row in rows) == 100_000
 
 

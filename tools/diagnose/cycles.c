@@ -181,7 +181,7 @@ static const struct arc *next_arc(struct search *search)
     uint32_t count = search->forward.first[leg->arc.to + 1] - first;
     for (; leg->tried < 2 * count; search->effort++) {
         bool nearer = leg->tried < count;
-        const struct arc *arc = &search->forward.arcs[first + leg->tried++ % count];
+        const struct arc *arc = &search->forward.arcs[first + leg->tried++ - (nearer ? 0 : count)];
         const struct node *there = &search->nodes[arc->to];
         if (there->measured == search->attempt && !there->on_path &&
             nearer == (there->distance < here->distance) && fits_path(search, *arc) &&

@@ -232,8 +232,9 @@ void write_finding(FILE *out, const json_t *finding)
     size_t i;
     json_t *lock;
     json_array_foreach (page.unnamed, i, lock) {
-        fprintf(out, "%s#%zu is the %s %s.\n", i == 0 ? "\n" : "", i + 1, text_at(lock, "kind"),
-                text_at(lock, "name"));
+        const char *address = text_at(lock, "address");
+        fprintf(out, "%s#%zu is the %s %s (%s).\n", i == 0 ? "\n" : "", i + 1,
+                text_at(lock, "kind"), text_at(lock, "name"), address ? address : "?");
     }
     fputs(page.past ? "\nThreads that do all this at the same time will deadlock.\n\n" : "\n", out);
     json_decref(page.unnamed);

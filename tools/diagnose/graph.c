@@ -37,12 +37,12 @@ struct search {
     uint32_t top;
 };
 
-static void enter(struct search *search, uint32_t node, uint32_t parent)
+static void enter(struct search *search, uint32_t to, uint32_t from)
 {
     uint32_t order = ++search->visited;
-    search->visits[node] =
-        (struct visit){order, order, search->graph->first[node], parent, search->top, true};
-    search->top = node;
+    search->visits[to] =
+        (struct visit){order, order, search->graph->first[to], from, search->top, true};
+    search->top = to;
 }
 
 static void close_component(struct search *search, uint32_t root)

@@ -1,112 +1,16 @@
 #include "diagnose/ledger.h"
 
 #include <stdlib.h>
-#include <string.h>
 
+#include "diagnose/books.h"
 #include "diagnose/text.h"
 
 /* Names listed for one stack. */
 #define MAX_THREAD_NAMES 8
 
-struct row {
-    struct trace_account account;
-    uint64_t wait_count;
-    json_t *described; /* NULL if it is not among those kept */
-};
-
-struct books {
-    struct image *image;
-    int64_t now;
-    uint32_t row_count;
-    struct row *rows;                 /* by account */
-    ARRAY(struct trace_site) charges; /* for what is still open */
-};
-
-/* The figures are the program's to corrupt, so no sum of them may overflow. */
-static void add_time(int64_t *total, int64_t more)
-{
-    if (more > 0 && __builtin_add_overflow(*total, more, total))
-        *total = INT64_MAX;
-}
-
-static int64_t time_since(const struct books *books, int64_t then)
-{
-    return then > 0 && then < books->now ? books->now - then : 0;
-}
-
 static json_t *json_count(uint64_t count)
 {
     return json_integer(count > INT64_MAX ? INT64_MAX : (json_int_t)count);
-}
-
-static struct trace_account *account_of(struct books *books, const struct trace_lock *lock)
-{
-    return &books->rows[lock->account < books->row_count ? lock->account : 0].account;
-}
-
-static void charge(struct books *books, struct trace_site_key key, const char *thread,
-                   int64_t delay)
-{
-    struct trace_site site = {.key = key, .count = 1, .delay = delay};
-    memcpy(site.key.thread, thread, strlen(thread));
-    if (delay > 0)
-        APPEND(books->charges, site);
-}
-
-/* `blamed` is the set of locks whose unsettled delay has been charged. */
-static void close_hold(struct books *books, uint32_t index, const struct trace_lock *lock,
-                       const struct trace_hold *hold, const char *thread, struct map *blamed)
-{
-    struct trace_site_key key = {
-        hold->stack ? 0 : hold->pc, hold->stack, lock->account, ROLE_HOLDER, {0}};
-    add_time(&account_of(books, lock)->held, time_since(books, hold->since));
-    if (lock->queue != lock->settled && map_add(blamed, index))
-        charge(books, key, thread, queue_owed(lock->queue, lock->settled, books->now));
-}
-
-static void close_wait(struct books *books, const struct trace_thread *thread)
-{
-    struct trace_lock lock;
-    if (thread->sequence % 2 == 0 ||
-        !recording_lock(&books->image->recording, thread->wait.lock, &lock))
-        return;
-    struct trace_account *account = account_of(books, &lock);
-    int64_t waited = time_since(books, thread->wait.since);
-    account->waits[bucket_of(waited)]++;
-    add_time(&account->waited, waited);
-    account->worst = waited > account->worst ? waited : account->worst;
-    charge(books, (struct trace_site_key){0, thread->wait.stack, lock.account, ROLE_WAITER, {0}},
-           thread->name, waited);
-}
-
-static void add_live_records(struct books *books)
-{
-    struct recording *recording = &books->image->recording;
-    struct map blamed = {0};
-    struct trace_lock lock;
-    for (uint32_t i = 1; i < recording_extent(recording, TABLE_LOCKS); i++) {
-        if (!recording_lock(recording, i, &lock))
-            continue;
-        struct trace_account *account = account_of(books, &lock);
-        struct trace_hold hold = exclusive_hold(&lock);
-        account->acquisitions += acquisitions_of(&lock);
-        add_time(&account->held, lock.held);
-        account->sampled |= is_sampled(&lock);
-        if (lock.owner)
-            close_hold(books, i, &lock, &hold, "", &blamed);
-    }
-    struct trace_thread thread;
-    for (uint32_t i = 1; i < recording_extent(recording, TABLE_THREADS); i++) {
-        if (!recording_thread(recording, i, &thread))
-            continue;
-        close_wait(books, &thread);
-        for (const struct trace_hold *hold = thread.holds; hold < thread.holds + thread.hold_count;
-             hold++) {
-            if (recording_lock(recording, hold->lock, &lock) && lock.stamp == hold->stamp)
-                close_hold(books, hold->lock, &lock, hold, thread.name, &blamed);
-        }
-    }
-    map_clear(&blamed);
 }
 
 /* The top of the bucket that the 99th percentile falls in. */
@@ -165,9 +69,7 @@ static void choose_rows(struct ledger *ledger, struct books *books, bool locks)
         struct row *row = &books->rows[i];
         if (kind_is_lock(row->account.identity.kind) != locks)
             continue;
-        for (unsigned bucket = 0; bucket < BUCKET_COUNT; bucket++)
-            row->wait_count += row->account.waits[bucket];
-        if (row->wait_count > 0 || row->account.acquisitions > 0)
+        if (row->shown_in == row && (row->wait_count > 0 || row->account.acquisitions > 0))
             APPEND(used, row);
     }
     if (used.count > MAX_ROWS) {
@@ -205,7 +107,7 @@ static void enter_site(struct books *books, struct map *entries, const struct tr
 {
     const struct trace_site_key *key = &site->key;
     const json_t *row =
-        key->account < books->row_count ? books->rows[key->account].described : NULL;
+        key->account < books->row_count ? books->rows[key->account].shown_in->described : NULL;
     json_t *list = json_object_get(row, key->role == ROLE_HOLDER ? "holders" : "waiters");
     if (!list)
         return;
@@ -247,15 +149,7 @@ static void trim(struct ledger *ledger, bool locks, size_t slack)
 
 void ledger_add(struct ledger *ledger, struct image *image, int64_t now)
 {
-    struct books books = {.image = image, .now = now};
-    books.row_count = recording_extent(&image->recording, TABLE_ACCOUNTS);
-    books.rows = allocate(books.row_count, sizeof *books.rows);
-    for (uint32_t i = 1; i < books.row_count; i++) {
-        struct trace_account account;
-        if (recording_account(&image->recording, i, &account))
-            books.rows[i].account = account;
-    }
-    add_live_records(&books);
+    struct books books = books_close(image, now);
     choose_rows(ledger, &books, true);
     choose_rows(ledger, &books, false);
     enter_sites(&books);

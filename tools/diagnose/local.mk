@@ -11,6 +11,7 @@ ANALYSIS_SOURCES = tools/diagnose/store.c tools/diagnose/store.h \
 	tools/diagnose/deadlock.c tools/diagnose/deadlock.h tools/diagnose/finding.h \
 	tools/diagnose/orders.c tools/diagnose/orders.h tools/diagnose/cycles.c \
 	tools/diagnose/suppress.c tools/diagnose/suppress.h \
+	tools/diagnose/books.c tools/diagnose/books.h \
 	tools/diagnose/ledger.c tools/diagnose/ledger.h \
 	tools/diagnose/reports.h tools/diagnose/explain.c tools/diagnose/dot.c \
 	tools/diagnose/rows.c tools/diagnose/rows.h tools/diagnose/table.c \
@@ -27,5 +28,6 @@ tools_stile_SOURCES += $(ANALYSIS_SOURCES) \
 	tools/diagnose/child.c tools/diagnose/child.h \
 	tools/diagnose/session.c tools/diagnose/session.h \
 	tools/diagnose/check.c tools/diagnose/profile.c
+EXTRA_DIST += docs/diagnostics.md
 tools_stile_CPPFLAGS += $(DIAGNOSE_CFLAGS)
 tools_stile_LDADD += $(ANALYSIS_LIBS)

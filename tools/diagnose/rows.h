@@ -34,6 +34,6 @@ char *ending_text(const json_t *profile);
 
 #define SAMPLED_MARK "~"
 #define SAMPLED_NOTE SAMPLED_MARK " marks an estimate from sampled holds. "
-#define METHOD_NOTE  "Every wait was timed; p99 is rounded up by at most an eighth."
+#define METHOD_NOTE  "Waits are not sampled; p99 is rounded up by at most an eighth."
 
 #endif
