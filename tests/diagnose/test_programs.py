@@ -60,8 +60,10 @@ def memcached(mode):
 
 
 def cpython(mode):
-    report = trace(mode, [PYTHON, "-m", "test", "test_thread", "test_threading_local", "test_queue",
-                          "test_threadsignals", "test_threading"])
+    # They interrupt themselves, and a shell starts a background job with SIGINT ignored.
+    report = trace(mode, ["env", "--default-signal=INT", PYTHON, "-m", "test", "test_thread",
+                          "test_threading_local", "test_queue", "test_threadsignals",
+                          "test_threading"])
     is_clean(mode, report)
     assert "All 5 tests OK" in report.stdout
 
