@@ -15,9 +15,13 @@
 #include <unistd.h>
 #include <unwind.h>
 
+#include "sys/futex.h"
 #include "sys/observe.h"
 #include "sys/setting.h"
 #include "trace/tracer.h"
+
+/* Attaching takes a dozen system calls, so this much means that something is stuck. */
+#define LONGEST_ATTACHMENT (5 * SECONDS)
 
 struct tracer stile__tracer;
 __thread struct traced_thread stile__self;
@@ -188,25 +192,44 @@ static void disown_inherited_recording(void)
     mapped = NULL;
 }
 
-bool stile__trace_attach(void)
+/* Bounded, since the attaching thread may be in another preload that wants a lock of this one's. */
+static void await_attachment(void)
 {
-    /* Before libc has set `environ` there is no telling whether to record. */
-    if (load(&stile__tracer.mode, ACQUIRE) != TRACE_UNATTACHED || !(environ || invitation.mode) ||
-        !cas_from(&stile__tracer.mode, TRACE_UNATTACHED, TRACE_OFF, RELAXED))
-        return is_recording();
+    int64_t give_up = stile__now() + LONGEST_ATTACHMENT;
+    while (load(&stile__tracer.mode, RELAXED) == TRACE_ATTACHING && stile__now() < give_up)
+        stile__futex_wait(
+            &stile__tracer.mode, TRACE_ATTACHING, ANY_CLASS,
+            monotonic_deadline(&(struct timespec){give_up / SECONDS, give_up % SECONDS}));
+}
 
+static void attach(void)
+{
     int saved_errno = errno;
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     stile__tracer.pid = getpid();
-    stile__self = (struct traced_thread){0};
     disown_inherited_recording();
-    if (read_invitation() && start_recording()) {
+    bool started = read_invitation() && start_recording();
+    if (started)
         locate_unwinder();
-        store(&stile__tracer.mode, invitation.mode, RELEASE);
-    }
+    store(&stile__tracer.mode, started ? invitation.mode : TRACE_OFF, RELEASE);
+    stile__futex_wake(&stile__tracer.mode, EVERYONE, ANY_CLASS);
     pthread_setcancelstate(cancel_state, NULL);
     errno = saved_errno;
+}
+
+bool stile__trace_attach(void)
+{
+    /* Before libc has set `environ` there is no telling whether to record. */
+    if (load(&stile__tracer.mode, RELAXED) == TRACE_OFF || stile__self.inside ||
+        !(environ || invitation.mode))
+        return false;
+    stile__self.inside = true;
+    if (cas_from(&stile__tracer.mode, TRACE_UNATTACHED, TRACE_ATTACHING, RELAXED))
+        attach();
+    else
+        await_attachment();
+    stile__self.inside = false;
     return is_recording();
 }
 

@@ -30,7 +30,7 @@ void stile__call_may_block(struct call *call, bool busy)
 
 void stile__call_end(struct call *call, enum outcome outcome)
 {
-    struct trace_thread *thread = stile__self.record;
+    struct trace_thread *thread = own_record();
     /* A signal handler may have forked, leaving a call that belongs to the parent's recording. */
     if (unlikely(!is_recording() || !thread ||
                  (call->lock && (uintptr_t)call->lock - (uintptr_t)segment() >= sizeof *segment())))

@@ -48,7 +48,7 @@ static inline uint32_t call_stack(struct call *call)
 static inline bool thread_is_traced(void)
 {
     return (likely(is_recording()) || stile__trace_attach()) && likely(!stile__self.inside) &&
-           (likely(stile__self.record) || stile__thread_enrol());
+           (likely(own_record()) || stile__thread_enrol());
 }
 
 static inline bool call_begin(struct call *call)

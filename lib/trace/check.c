@@ -141,7 +141,7 @@ static NOINLINE void hand_over(struct trace_lock *lock)
 
 void stile__check_releases(struct trace_lock *lock, bool reading)
 {
-    struct trace_thread *thread = stile__self.record;
+    struct trace_thread *thread = own_record();
     uint32_t owner = load(&lock->owner, RELAXED);
     if (!reading)
         store(&lock->owner, 0, RELAXED);

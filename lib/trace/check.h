@@ -14,7 +14,7 @@ void stile__check_holds(struct trace_lock *lock, uint32_t stack, bool reading, b
 /* All that releasing the latest exclusive hold needs, unless this returns false. */
 static inline bool check_release_latest(struct trace_lock *lock)
 {
-    struct trace_thread *thread = stile__self.record;
+    struct trace_thread *thread = own_record();
     uint32_t count = thread ? thread->hold_count : 0;
     if (!count || thread->holds[count - 1].lock != lock_index(lock) ||
         thread->holds[count - 1].stamp != load(&lock->stamp, RELAXED))

@@ -40,7 +40,7 @@ WRAPPER bool take_if_free(struct posix_mutex *mutex)
 static NOINLINE int lock_with_stack(pthread_mutex_t *object, uintptr_t pc, uintptr_t sp)
 {
     struct trace_lock *lock = record_of(as_mutex(object), TRACE_CHECK);
-    if (likely(lock && stile__self.record && !stile__self.inside)) {
+    if (likely(lock && own_record() && !stile__self.inside)) {
         uint32_t stack = stile__stack_of(&(struct origin){pc, sp, 0});
         if (take_if_free(as_mutex(object))) {
             stile__check_holds(lock, stack, false, true);

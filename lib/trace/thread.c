@@ -35,7 +35,7 @@ void stile__thread_refresh_name(int64_t now)
 static void note_last_name(void *unused)
 {
     (void)unused;
-    if (is_recording() && stile__self.record && stile__self.record->hold_count > 0)
+    if (is_recording() && own_record() && stile__self.record->hold_count > 0)
         read_name(stile__self.record);
 }
 
@@ -91,6 +91,8 @@ static uint32_t take_record(void)
 
 bool stile__thread_enrol(void)
 {
+    if (stile__self.pid != stile__tracer.pid)
+        stile__self = (struct traced_thread){.pid = stile__tracer.pid};
     if (stile__self.refused)
         return false;
     struct table_guard guard;

@@ -40,7 +40,8 @@ struct segment {
 /* Values of tracer.mode, besides a trace_mode. */
 enum {
     TRACE_UNATTACHED = 0,
-    TRACE_OFF = TRACE_PROFILE + 1,
+    TRACE_ATTACHING = TRACE_PROFILE + 1,
+    TRACE_OFF,
 };
 
 #if defined(__x86_64__)
@@ -67,6 +68,7 @@ extern INTERNAL struct tracer stile__tracer;
 
 struct traced_thread {
     struct trace_thread *record; /* NULL before the first call, or if there was no room */
+    pid_t pid;                   /* of the process that the record is in */
     uint32_t index;
     bool refused;
     bool inside; /* the tracer or the unwinder is at work further up this stack: record nothing */
@@ -81,6 +83,12 @@ extern INTERNAL __thread struct traced_thread stile__self;
 static inline struct segment *segment(void)
 {
     return stile__tracer.segment;
+}
+
+/* A thread that forks without running the handlers brings its parent's record into the child. */
+static inline struct trace_thread *own_record(void)
+{
+    return likely(stile__self.pid == stile__tracer.pid) ? stile__self.record : NULL;
 }
 
 static inline bool mode_is(enum trace_mode mode)

@@ -200,6 +200,15 @@ SCENE(nested_monitor)
     take_apple();
 }
 
+/* It is not the forking thread that begins the child's recording. */
+SCENE(nested_monitor_in_a_child_made_without_handlers)
+{
+    nest(&apple, &banana);
+    if (_Fork() == 0)
+        nested_monitor();
+    wait(NULL);
+}
+
 static void ignore(int number)
 {
     (void)number;

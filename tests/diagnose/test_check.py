@@ -33,6 +33,7 @@ FAULTS = {
     "holder_exits": ("abandoned", r'"quitter" \(\d+\) exited while it held mutex apple'),
     "nested_monitor": ("hang", "holds mutex apple and waits on condvar ripe"),
     "nested_monitor_with_a_handler": ("hang", 'waits for mutex apple, held by "sleeper"'),
+    "nested_monitor_in_a_child_made_without_handlers": ("hang", "waits for mutex apple"),
     "lost_wake_up": ("hang", "waits on condvar ripe"),
     "native_lost_wake_up": ("hang", "waits on condvar native_cond"),
     "two_semaphores": ("hang", "holds semaphore fork_token and waits for semaphore knife_token"),

@@ -24,7 +24,7 @@ static bool print_section(FILE *out, const json_t *profile, const struct section
     const json_t *rows = json_object_get(profile, section->key);
     size_t count = json_array_size(rows) < limit ? json_array_size(rows) : limit;
     struct cells cells[SHOWN_LOCKS];
-    int widths[MAX_COLUMNS];
+    int widths[MAX_COLUMNS] = {0};
     for (size_t i = 0; i < count; i++)
         cells[i] = cells_of(section, json_array_get(rows, i));
 
