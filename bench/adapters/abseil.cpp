@@ -1,4 +1,4 @@
-/* Abseil, waiting both on its condition variables and in its conditional critical sections. */
+/* Abseil. Its semaphore and barrier are built both on condvars and on conditional sections. */
 #include "kernels/counting.hpp"
 #include "kernels/monitor.hpp"
 #include "kernels/sharing.hpp"
@@ -49,8 +49,7 @@ int main(int argc, char **argv)
                         {
                             MUTEX_KERNELS(Lock),
                             RWLOCK_KERNELS(Lock),
-                            MONITOR_KERNELS(Cond, ""),
-                            MONITOR_KERNELS(Await, "/await"),
+                            MONITOR_KERNELS(Cond),
                             COUNTING_KERNELS(MonitorSem<Cond>, MonitorBarrier<Cond>, ""),
                             COUNTING_KERNELS(MonitorSem<Await>, MonitorBarrier<Await>, "/await"),
                             {"cond-unheard", cond_unheard<Cond>},

@@ -1,4 +1,4 @@
-/* nsync, waiting both on its condition variables and in its conditional critical sections. */
+/* nsync. Its semaphore and barrier are built both on condvars and on conditional sections. */
 #include "kernels/counting.hpp"
 #include "kernels/monitor.hpp"
 #include "kernels/sharing.hpp"
@@ -52,8 +52,7 @@ int main(int argc, char **argv)
                         {
                             MUTEX_KERNELS(Lock),
                             RWLOCK_KERNELS(Lock),
-                            MONITOR_KERNELS(Cond, ""),
-                            MONITOR_KERNELS(Await, "/await"),
+                            MONITOR_KERNELS(Cond),
                             COUNTING_KERNELS(MonitorSem<Cond>, MonitorBarrier<Cond>, ""),
                             COUNTING_KERNELS(MonitorSem<Await>, MonitorBarrier<Await>, "/await"),
                             {"cond-unheard", cond_unheard<Cond>},

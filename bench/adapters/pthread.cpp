@@ -77,7 +77,7 @@ int main(int argc, char **argv)
                         {
                             MUTEX_KERNELS(Lock),
                             RWLOCK_KERNELS(Rwlock),
-                            MONITOR_KERNELS(Cond, ""),
+                            MONITOR_KERNELS(Cond),
                             COUNTING_KERNELS(Sem, Barrier, ""),
                             {"cond-unheard", cond_unheard<Cond>},
                             {"spin", lock_empty<Spin>},

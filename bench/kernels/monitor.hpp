@@ -112,10 +112,10 @@ template <class Cond> void cond_idle()
 }
 
 /* clang-format off */
-#define MONITOR_KERNELS(Cond, variant)              \
-    {"cond-turns" variant, cond_turns<Cond>},       \
-    {"cond-idle" variant, cond_idle<Cond>},         \
-    {"buffer" variant, transfer<Buffer<Cond, 16>>}
+#define MONITOR_KERNELS(Cond)           \
+    {"cond-turns", cond_turns<Cond>},   \
+    {"cond-idle", cond_idle<Cond>},     \
+    {"buffer", transfer<Buffer<Cond, 16>>}
 /* clang-format on */
 
 #endif

@@ -21,6 +21,8 @@ static inline int thrd_result(int error)
     }
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `parameters` and `arguments` bring their own */
+
 /* Stepping aside has a function of its own, so that the usual path needs no stack frame. */
 #define EXPORT(result, name, versions, parameters, arguments, operation)                           \
     static COLD result step_aside_##name parameters                                                \
@@ -41,6 +43,8 @@ static inline int thrd_result(int error)
         return NEXT(old_##name) arguments;                                                         \
     }                                                                                              \
     __asm__(SYMVER("stile_export_old_" #name, #name "@" V_BASE));
+
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 SYMBOLS(EXPORT)
 OLD_SYMBOLS(EXPORT_OLD)

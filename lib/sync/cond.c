@@ -3,18 +3,15 @@
  * the oldest off the queue and releases it, so it goes to a thread that was waiting when it was
  * sent, and no later waiter can steal it.
  *
- * A waiter that is alone begins in a seat instead (cond_seats.h), and joins the queue only to
- * sleep.
+ * A waiter that is alone begins in a seat (cond_seats.h), and joins the queue only to sleep.
  *
  * The rest is about lifetimes. A released thread may at once pop its node or free the cond, so:
  *
  * - A waker unlocks the guard before it releases anyone, and reads a node only before that.
  * - A queued waiter watches its node and not the cond. It goes back to the cond only to give up,
- * and first says so with LEAVING. A waker that meets LEAVING waits it out, which keeps the cond
- * alive.
- * - A signalled waiter that is then cancelled must pass the signal on, and needs the cond for that.
- *   So a signal pins a cancellable waiter that has others behind it, and a drain waits for the
- * pins.
+ *   and first says so with LEAVING. A waker waits that out, which keeps the cond alive.
+ * - A signalled waiter that is then cancelled needs the cond to pass the signal on. So a signal
+ *   pins a cancellable waiter that has others behind it, and a drain waits for the pins.
  */
 #include "sync/cond.h"
 
