@@ -119,24 +119,45 @@ static void abandon(void *waiter)
     stile__cond_abandon(waiter);
 }
 
-/* The steps of pthread_cond_wait, less the mutex's kinds. */
-static void wait_cancellably(void)
+/* While this is set, a POSIX waiter pauses between releasing the mutex and awaiting. */
+static uint32_t hold_still;
+
+static void enqueue_as_posix_does(cond_waiter_t *self)
 {
-    choose_where_to_sleep();
-    cond_waiter_t self;
-    stile_mutex_lock(&mutex);
-    waiting++;
-    stile__cond_enqueue(cond, &self, true);
+    stile__cond_enqueue(cond, self, true);
     stile_mutex_unlock(&mutex);
+    while (load(&hold_still, SEQ_CST))
+        await_change();
+}
+
+/* The steps of pthread_cond_timedwait, less the mutex's kinds. Returns without the mutex. */
+static int wait_as_posix_does(const struct timespec *deadline)
+{
+    cond_waiter_t self;
+    enqueue_as_posix_does(&self);
 
     cleanup_t cleanup;
     cleanup_push(&cleanup, abandon, &self);
-    stile__cond_await(&self, NO_DEADLINE);
+    int result = stile__cond_await(&self, monotonic_deadline(deadline));
     cleanup_pop(&cleanup, false);
+    return result;
+}
+
+static void begin_wait(void)
+{
+    choose_where_to_sleep();
+    stile_mutex_lock(&mutex);
+    waiting++;
+}
+
+static void wait_cancellably(void)
+{
+    begin_wait();
+    wait_as_posix_does(NULL);
     was_woken = true;
 }
 
-/* Returns once the thread is asleep in the queue. */
+/* Returns once the thread has begun to wait, and can go no further. */
 static int enqueue(void (*waiter)(void))
 {
     follow_script(true);
@@ -273,4 +294,117 @@ COND_SCENARIO(cond_broadcast_is_never_lost, .quick = 3, .full = 4)
 {
     create();
     RUN(take, take, broadcast_two);
+}
+
+/* Seats */
+
+/* A cond offers seats only once its guard has been taken. */
+static void create_with_seats(void)
+{
+    create();
+    stile__cond_signal(cond);
+}
+
+/* Leaves thread 1 in a seat and thread 2 in the queue. */
+static void seat_and_enqueue(void (*seated)(void), void (*queued)(void))
+{
+    create_with_seats();
+    store(&hold_still, 1, SEQ_CST);
+    enqueue(seated);
+    always(seat_is_waiting(cond, ANY_WAITING));
+    enqueue(queued);
+    store(&hold_still, 0, SEQ_CST);
+}
+
+static void sit_in_time(void)
+{
+    begin_wait();
+    was_woken = in_time(wait_as_posix_does(any_time()));
+}
+
+SCENARIO(cond_seat_time_out_swallows_no_signal, .quick = 3, .full = 4)
+{
+    seat_and_enqueue(sit_in_time, wait_once);
+    stile_cond_signal(cond);
+    expect_one_wake(1);
+}
+
+SCENARIO(cond_seat_cancellation_swallows_no_signal, .quick = 2, .full = 3)
+{
+    seat_and_enqueue(wait_cancellably, wait_once);
+    spawn(signal_once);
+    cancel(1);
+    expect_one_wake(1);
+}
+
+/* As a wait that fails to unlock its mutex. */
+static void sit_and_abandon(void)
+{
+    cond_waiter_t self;
+    begin_wait();
+    enqueue_as_posix_does(&self);
+    stile__cond_abandon(&self);
+}
+
+SCENARIO(cond_seat_that_is_abandoned_passes_its_signal_on, .quick = 3, .full = 4)
+{
+    seat_and_enqueue(sit_and_abandon, wait_once);
+    stile_cond_signal(cond);
+    join(2);
+    destroy();
+}
+
+static void sit_and_destroy(void)
+{
+    wait_cancellably();
+    destroy();
+}
+
+static void time_out_quietly(void)
+{
+    STILE_MUTEX_GUARD(&mutex);
+    waiting++;
+    in_time(stile_cond_wait_until(cond, &mutex, any_time()));
+}
+
+SCENARIO(cond_seat_may_destroy_after_a_broadcast, .quick = 2, .full = 3, .spins = true)
+{
+    seat_and_enqueue(sit_and_destroy, time_out_quietly);
+    stile_cond_broadcast(cond);
+}
+
+SCENARIO(cond_seat_may_be_destroyed_by_the_broadcaster, .quick = 2, .full = 3)
+{
+    seat_and_enqueue(sit_in_time, wait_once);
+    stile_cond_broadcast(cond);
+    destroy();
+}
+
+SCENARIO(cond_seat_and_queue_take_a_signal_each, .quick = 2, .full = 3)
+{
+    seat_and_enqueue(wait_cancellably, wait_once);
+    RUN(signal_once, signal_once);
+}
+
+static void take_turns(int parity)
+{
+    for (int turn = parity; turn < 4; turn += 2) {
+        for (stile_mutex_lock(&mutex); tokens != turn; stile_mutex_lock(&mutex))
+            wait_as_posix_does(NULL);
+        tokens++;
+        stile_cond_signal(cond);
+        stile_mutex_unlock(&mutex);
+    }
+}
+
+static void take_odd_turns(void)
+{
+    take_turns(1);
+}
+
+SCENARIO(cond_seats_serve_threads_that_take_turns, .quick = 3, .full = 4, .spins = true)
+{
+    create_with_seats();
+    spawn(take_odd_turns);
+    take_turns(0);
 }

@@ -226,6 +226,21 @@ SCENARIO(rwlock_hold_back_lapses_for_a_reader_that_is_awaited, .quick = 3, .full
     expect_idle();
 }
 
+SCENARIO(rwlock_writer_that_makes_way_strands_nobody, .quick = 1, .full = 2, .lapses = true)
+{
+    follow_script(true);
+    create();
+    stile_rwlock_read_lock(lock);
+    spawn(write_once);
+    join(spawn(read_once));
+    always(load(&lock->state, RELAXED) & LAPSES);
+    follow_script(false);
+    spawn(write_once);
+    stile_rwlock_read_unlock(lock);
+    read_once();
+    expect_idle();
+}
+
 static void release_a_read(void)
 {
     read_data();

@@ -133,6 +133,16 @@ SCENARIO(sem_promise_to_a_stopped_thread_lapses, .quick = 2, .full = 3, .slow = 
     always(writes_so_far() == 2);
 }
 
+/* A waiter that defers is still in the kernel's queue, where a second post may wake it again. */
+SCENARIO(sem_deferrer_passes_on_a_second_wake, .quick = 2, .full = 3, .slow = true, .lapses = true)
+{
+    stop(promise_to(take));
+    SPAWN(take, take);
+    post();
+    give_way();
+    post();
+}
+
 static stile_sem_t *completion;
 
 static void complete(void)
