@@ -19,7 +19,8 @@ EXTRA_DIST = LICENSE README.md CONTRIBUTING.md docs \
 	scripts/bootstrap scripts/lint scripts/test scripts/tree.bash scripts/try \
 	debian/changelog debian/control debian/copyright debian/rules debian/source/format \
 	debian/libstile0.install debian/libstile0.symbols debian/libstile-dev.install \
-	debian/libstile-pthread.install debian/stile.docs debian/stile.install \
+	debian/libstile-pthread.install debian/libstile-pthread.lintian-overrides \
+	debian/libstile-pthread.triggers debian/stile.docs debian/stile.install \
 	.ci/run .ci/steps.bash
 
 include lib/local.mk
