@@ -175,8 +175,8 @@ static bool matches(const char *pattern, const char *text)
 static bool matches_path(const char *pattern, const char *path)
 {
     while (path && !matches(pattern, path)) {
-        path = strchr(path, '/');
-        path += path != NULL;
+        const char *slash = strchr(path, '/');
+        path = slash ? slash + 1 : NULL;
     }
     return path;
 }
