@@ -8,14 +8,20 @@ else
     build=$(realpath -m "${BUILD_DIR:-$root/build}")
 fi
 
-# Configures the build tree: anew, or again with the options that it was given before.
+# use_own_build NAME: for a build with options of its own, in build-NAME/ or $BUILD_DIR.
+use_own_build() {
+    build=$(realpath -m "${BUILD_DIR:-$root/build-$1}")
+}
+
+# configure_build [OPTION]...: with no options, a tree keeps those that it was given before.
+# shellcheck disable=SC2120
 configure_build() (
     mkdir -p "$build" && cd "$build" || exit
-    if [[ -f config.status ]]; then
+    if [[ -f config.status && $# == 0 ]]; then
         ./config.status --quiet --recheck >/dev/null && ./config.status --quiet
     else
         # By a relative path, since automake refuses one that has a space in it.
-        "$(realpath --relative-to=. "$root")/configure" --quiet
+        "$(realpath --relative-to=. "$root")/configure" --quiet "$@"
     fi
 )
 

@@ -23,3 +23,5 @@ include tests/verify/local.mk
 include tests/manual/local.mk
 include tests/soak/local.mk
 include tests/package/local.mk
+include tests/sanitize/local.mk
+include tests/fuzz/local.mk

@@ -7,7 +7,7 @@ NATIVE_LDADD = tests/native/libcommon.la tests/libsupport.la lib/libstile.la
 NATIVE_TESTS = tests/native/locks tests/native/cond tests/native/sem tests/native/rwlock \
 	tests/native/barrier tests/native/once tests/native/pi_mutex \
 	tests/native/inversion tests/native/lock_all tests/native/thread \
-	tests/native/channel tests/native/pool tests/native/banker
+	tests/native/channel tests/native/pool tests/native/banker tests/native/descriptor
 check_PROGRAMS += $(NATIVE_TESTS)
 NATIVE_SHELL_TESTS = tests/native/exports.sh tests/native/headers.sh tests/native/sanitized.sh \
 	tests/native/thread-safety.sh
@@ -52,6 +52,9 @@ tests_native_pool_LDADD = $(NATIVE_LDADD)
 
 tests_native_banker_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_banker_LDADD = $(NATIVE_LDADD)
+
+tests_native_descriptor_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_native_descriptor_LDADD = $(NATIVE_LDADD)
 
 if HAVE_STATIC_LIBRARY
 NATIVE_TESTS += tests/native/allocation

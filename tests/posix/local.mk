@@ -1,8 +1,9 @@
 # `behaviour` holds what glibc and Stile both do, and `promises` what only Stile does. None of these
 # programs links Stile: the scripts run them with and without the preload.
 check_LTLIBRARIES += tests/posix/libtour.la tests/posix/libharness.la tests/posix/plugin.la
-check_PROGRAMS += tests/posix/behaviour tests/posix/promises tests/posix/early tests/posix/peer \
+POSIX_BINARIES = tests/posix/behaviour tests/posix/promises tests/posix/early tests/posix/peer \
 	tests/posix/tourist tests/posix/unwinding
+check_PROGRAMS += $(POSIX_BINARIES)
 
 tests_posix_libtour_la_SOURCES = tests/posix/expect.h \
 	tests/posix/kinds.c tests/posix/kinds.h \

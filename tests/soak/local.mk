@@ -14,5 +14,5 @@ tests_soak_soak_LDFLAGS = -no-install
 
 .PHONY: check-soak
 check-soak: tests/soak/soak lib/libstile-pthread.la
-	@LD_PRELOAD=lib/.libs/libstile-pthread.so \
+	@$${STILE_EMULATOR:-env} $${STILE_EMULATOR:+-E} LD_PRELOAD=lib/.libs/libstile-pthread.so \
 		tests/soak/soak '$(DURATION)' "$(SEED)" '$(ONLY)' '$(FAULTS)'

@@ -1,0 +1,14 @@
+SANITIZE_TESTS = tests/sanitize/address.sh tests/sanitize/thread.sh
+TESTS += $(SANITIZE_TESTS)
+EXTRA_DIST += $(SANITIZE_TESTS) tests/sanitize/common.bash tests/sanitize/mistakes.c
+
+# Parts of `make check`, for builds with a sanitizer or for another processor. Each builds only what
+# it runs.
+ONLY_THESE = $(MAKE) $(AM_MAKEFLAGS) check-TESTS check_PROGRAMS= check_LTLIBRARIES=
+
+.PHONY: check-native check-libraries
+check-native:
+	@+$(ONLY_THESE) TESTS='$(NATIVE_TESTS) $(LOCKFREE_SUITES)'
+
+check-libraries: all $(check_LTLIBRARIES) $(POSIX_BINARIES)
+	@+$(ONLY_THESE) TESTS='$(NATIVE_TESTS) $(LOCKFREE_SUITES) $(POSIX_TESTS)'
