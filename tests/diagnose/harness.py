@@ -37,11 +37,11 @@ def trace(mode, command, *options):
     path = folder() / "report.json"
     words = [SCENES, command] if isinstance(command, str) else command
     run = stile(mode, "--json", path, *options, "--", *words)
-    if run.returncode == 77:
-        raise Skip("the machine is too small")
     assert path.exists(), run.stderr
-    return types.SimpleNamespace(
-        status=run.returncode, text=run.stderr, stdout=run.stdout, **json.loads(path.read_text()))
+    report = json.loads(path.read_text())
+    if report["exit_status"] == 77:
+        raise Skip("the machine is too small")
+    return types.SimpleNamespace(status=run.returncode, text=run.stderr, stdout=run.stdout, **report)
 
 
 def line_of(file, comment):

@@ -218,18 +218,29 @@ static void *wait_for_cherry(void *unused)
     return unused;
 }
 
-SCENE(ten_thousand_waiters)
+static void crowd_around_cherry(int count)
 {
-    static pthread_t threads[10000];
+    static pthread_t threads[17000];
     pthread_attr_t attr;
     pthread_attr_init(&attr);
     pthread_attr_setstacksize(&attr, (size_t)PTHREAD_STACK_MIN);
     pthread_mutex_lock(&cherry);
-    for (int i = 0; i < 10000; i++) {
+    for (int i = 0; i < count; i++) {
         if (pthread_create(&threads[i], &attr, wait_for_cherry, NULL) != 0)
             exit(77);
     }
     pthread_mutex_unlock(&cherry);
-    for (int i = 0; i < 10000; i++)
+    for (int i = 0; i < count; i++)
         pthread_join(threads[i], NULL);
+}
+
+SCENE(ten_thousand_waiters)
+{
+    crowd_around_cherry(10000);
+}
+
+SCENE(too_many_threads)
+{
+    opposite_orders();
+    crowd_around_cherry(17000);
 }

@@ -161,7 +161,8 @@ def test_wait_all_follows_a_daemon():
 
 
 def test_past_a_limit_the_program_goes_on_and_the_report_says_so():
-    for scene, words in ("too_many_locks", "live locks"), ("too_many_holds", "held by one thread"):
+    for scene, words in [("too_many_locks", "live locks"), ("too_many_holds", "held by one thread"),
+                         ("too_many_threads", "live threads")]:
         report = trace("check", scene)
         assert report.exit_status == 0 and len(report.findings) == 1, report.text
         assert words in report.notes[0] and report.notes[0] in report.text

@@ -132,7 +132,7 @@ static bool link_to(arc_list_t *arcs, const struct claims *claims, size_t from, 
 {
     size_t before = arcs->count;
     for (uint64_t next = map_get(&claims->first, key);
-         next && arcs->count - before < MAX_ARCS_FROM_PARTY;
+         next && next <= claims->list.count && arcs->count - before < MAX_ARCS_FROM_PARTY;
          next = claims->list.items[next - 1].next)
         APPEND(*arcs, (struct arc){(uint32_t)from, claims->list.items[next - 1].party, 0});
     return arcs->count > before;
