@@ -35,6 +35,25 @@ TEST_EACH(a_holder_that_relocks_at_once_stands_back_for_the_waiter, CONTEST_KIND
     }
 }
 
+/* The writer is woken by each release, and each time finds the lock held the other way. */
+TEST(a_writer_gets_in_against_a_thread_that_reads_and_writes_in_turn)
+{
+    keep_to_one_cpu();
+    for (int trial = 0; trial < 10; trial++) {
+        struct contest contest;
+        contest_begin(&contest, FOR_WRITING);
+        for (int turn = 0; !contest.served; turn++) {
+            TRUE(turn < MOST_TURNS);
+            hold_for_us(HOLD_US);
+            contest_release(&contest);
+            OK((turn % 2 ? pthread_rwlock_wrlock : pthread_rwlock_rdlock)(&contest.rwlock));
+            worker_await_sleep(&contest.loser);
+        }
+        contest_release(&contest);
+        contest_end(&contest);
+    }
+}
+
 static pthread_rwlock_t rwlock;
 static struct worker rivals[3];
 static struct latch all_started, over;

@@ -2,7 +2,7 @@
 # programs links Stile: the scripts run them with and without the preload.
 check_LTLIBRARIES += tests/posix/libtour.la tests/posix/libharness.la tests/posix/plugin.la
 POSIX_BINARIES = tests/posix/behaviour tests/posix/promises tests/posix/early tests/posix/peer \
-	tests/posix/tourist tests/posix/unwinding
+	tests/posix/mock-clock tests/posix/tourist tests/posix/unwinding
 check_PROGRAMS += $(POSIX_BINARIES)
 
 tests_posix_libtour_la_SOURCES = tests/posix/expect.h \
@@ -30,12 +30,15 @@ tests_posix_behaviour_SOURCES = \
 tests_posix_behaviour_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_behaviour_LDADD = tests/posix/libharness.la
 
-tests_posix_promises_SOURCES = tests/posix/fairness.c tests/posix/own-code.c tests/posix/spinning.c
+tests_posix_promises_SOURCES = tests/posix/fairness.c tests/posix/lapses.c \
+	tests/posix/own-code.c tests/posix/spinning.c
 tests_posix_promises_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_promises_LDADD = tests/posix/libharness.la
 
 tests_posix_early_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_early_LDADD = tests/posix/libtour.la
+tests_posix_mock_clock_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_mock_clock_LDADD = tests/posix/libharness.la
 tests_posix_peer_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_peer_LDADD = tests/posix/libtour.la
 tests_posix_tourist_CPPFLAGS = $(TEST_CPPFLAGS)
@@ -48,6 +51,7 @@ POSIX_TESTS = tests/posix/on-glibc.sh \
 	tests/posix/early.sh \
 	tests/posix/footprint.sh \
 	tests/posix/linking.sh \
+	tests/posix/mock-clock.sh \
 	tests/posix/promises.sh \
 	tests/posix/settings.sh \
 	tests/posix/symbols.sh \

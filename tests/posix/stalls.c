@@ -55,6 +55,37 @@ TEST_EACH(a_try_gets_past_a_stopped_waiter, (FOR_READING - ERRORCHECK) * ROUNDS_
     contest_end(&contest);
 }
 
+static void run_at_priority(int priority)
+{
+    struct sched_param param = {.sched_priority = priority};
+    if (pthread_setschedparam(pthread_self(), SCHED_FIFO, &param) != 0)
+        skip("real-time scheduling is not permitted");
+}
+
+/*
+ * The urgent waiter preempts the first post, leaves its unit to the stopped waiter, and sleeps
+ * again. The kernel then gives it the second wake-up as well.
+ */
+TEST_EACH(two_posts_wake_two_waiters_past_a_stopped_one, ROUNDS_TRIED)
+{
+    struct worker ordinary, urgent;
+    pass_over(FOR_SEM, variant);
+    stop(&contest.loser);
+    start_blocked(&ordinary, wait_on_sem, &contest.sem);
+    run_at_priority(2);
+    start_blocked(&urgent, wait_on_sem, &contest.sem);
+    run_at_priority(1);
+
+    OK(sem_post(&contest.sem));
+    OK(sem_post(&contest.sem));
+    OK(worker_join(&urgent));
+    OK(worker_join(&ordinary));
+
+    contest_release(&contest);
+    resume_stopped();
+    contest_end(&contest);
+}
+
 /* The kinds that a thread with a new id may release. */
 static const int ownerless[] = {NORMAL, ADAPTIVE, FOR_SEM};
 

@@ -1,0 +1,63 @@
+/* Stile only: what it costs readers to be held back for a writer that they are keeping out. */
+#include <sys/resource.h>
+
+#include "posix/harness.h"
+#include "posix/kinds.h"
+#include "posix/rwlock.h"
+
+static pthread_rwlock_t rwlock;
+
+static void *hold_to_read(void *until)
+{
+    OK(pthread_rwlock_rdlock(&rwlock));
+    latch_await(until);
+    OK(pthread_rwlock_unlock(&rwlock));
+    return NULL;
+}
+
+static long sleeps_so_far(void)
+{
+    struct rusage usage;
+    OK(getrusage(RUSAGE_THREAD, &usage));
+    return usage.ru_nvcsw;
+}
+
+/* A writer waits for a holder that waits for this reader. Returns whether the reader slept. */
+static bool is_held_back(void)
+{
+    struct worker holder, writer;
+    struct latch has_read = {0};
+    start_blocked(&holder, hold_to_read, &has_read);
+    start_blocked(&writer, visit_to_write, &rwlock);
+
+    long before = sleeps_so_far();
+    OK(visit_to_read(&rwlock));
+    bool slept = sleeps_so_far() != before;
+
+    worker_await_sleep(&writer);
+    latch_set(&has_read);
+    worker_join(&holder);
+    OK(worker_join(&writer));
+    return slept;
+}
+
+/* A writer makes way only briefly, so load may spoil most rounds. Without it, all are spoilt. */
+TEST(readers_that_depend_on_each_other_are_not_held_back_for_every_write)
+{
+    for (int writes = 1, unhindered = 0; unhindered < 10; writes++) {
+        TRUE(writes < 2000);
+        unhindered += !is_held_back();
+    }
+}
+
+/* Filling the count takes seconds, so this starts from the state that it would leave. */
+TEST(a_hold_back_still_lapses_and_writers_can_tell_when_the_count_is_full)
+{
+    uint64_t *state = &as_rwlock(&rwlock)->core.state;
+    TRUE(rwlock_hold_back_time(LAPSES) < SECONDS);
+    OK(pthread_rwlock_rdlock(&rwlock));
+    *state |= LAPSES | HOLD_BACK;
+    OK(on_another_thread(visit_to_read, &rwlock));
+    EXPECT(*state & HOLD_BACK, 0);
+    TRUE((*state & LAPSES) != LAPSES);
+}
