@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "posix/harness.h"
+#include "posix/kinds.h"
 #include "posix/sandbox.h"
 
 static bool may_spin(void)
@@ -44,8 +45,22 @@ static void count_pauses(const char *next_instruction)
         pauses += is_in_library(next_instruction, "libstile-pthread");
 }
 
-static void *idle(void *unused)
+static struct monitor monitor;
+static sem_t sem;
+static int waits_ended;
+
+static void wait_for_each(void)
 {
+    OK(visit_mutex(&monitor.mutex));
+    INCREMENT(waits_ended);
+    OK(take_ticket(&monitor));
+    INCREMENT(waits_ended);
+    OK(sem_wait(&sem));
+}
+
+static void *step_through_waits(void *unused)
+{
+    single_step(wait_for_each, count_pauses);
     return unused;
 }
 
@@ -55,8 +70,17 @@ TEST(waits_execute_pause_instructions_only_if_spinning_is_on)
     OK(sched_getaffinity(0, sizeof cpus, &cpus));
     if (may_spin() && CPU_COUNT(&cpus) == 1)
         skip("on one CPU there is no reason to spin");
-    on_another_thread(idle, NULL);
-    single_step(wait_in_vain, count_pauses);
+
+    struct worker waiter;
+    OK(sem_init(&sem, 0, 0));
+    OK(pthread_mutex_lock(&monitor.mutex));
+    start_blocked(&waiter, step_through_waits, NULL);
+    OK(pthread_mutex_unlock(&monitor.mutex));
+    AWAIT(LOAD(waits_ended) == 1 && worker_is_asleep(&waiter));
+    give_tickets(&monitor, 1);
+    AWAIT(LOAD(waits_ended) == 2 && worker_is_asleep(&waiter));
+    OK(sem_post(&sem));
+    worker_join(&waiter);
     EXPECT(pauses > 0, may_spin());
 }
 
