@@ -16,9 +16,8 @@
 struct reading_thread {
     const void **row; /* NULL until the thread asks for one */
     /*
-     * For each column, the sum of the receipts of the read locks that the thread holds, in a slot
-     * or not. It shows when a thread certainly does not hold a lock, with no limit on how many it
-     * does.
+     * For each column, the sum of the receipts of the read locks that the thread holds. It shows
+     * when the thread does not hold a lock, with no limit on how many it does.
      */
     uint64_t receipts[SLOT_COLUMNS];
 };

@@ -18,8 +18,8 @@ ptrdiff_t stile__thread_id_offset;
 
 /*
  * The kernel rewrites the id in glibc's thread descriptor on every fork, which no copy of ours
- * could rely on. The field is confirmed by a public
- * route to it: a thread's CPU clock is named ~id << 3, plus flags.
+ * could rely on. The field is confirmed by a public route to it: a thread's CPU clock is named
+ * ~id << 3, plus flags.
  */
 pid_t stile__find_thread_id(void)
 {

@@ -12,10 +12,10 @@
  * All of this lives in a word of hints beside the lock. Exclusion and wake-ups never depend on it,
  * so every access is relaxed, and each bit may be wrong both ways:
  *
- *              set in error                    clear in error
- *   PROMISED   one thread waits out a lapse    its holder is passed over once more, and sets it
- * again SENIOR     an unlock tries a wake in vain  a wake goes to the oldest sleeper instead
- *   WATCHED    waiters sleep sooner            two waiters spin
+ *              set in error                     clear in error
+ *   PROMISED   one thread waits out a lapse     its holder is passed over, and sets it again
+ *   SENIOR     an unlock tries a wake in vain   a wake goes to the oldest sleeper instead
+ *   WATCHED    waiters sleep sooner             two waiters spin
  *
  * Bits from 8 up belong to the tracer.
  */

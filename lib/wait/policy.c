@@ -32,8 +32,7 @@ enum phase {
 /* About one sleep and wake-up between CPUs. */
 #define WATCH_TIME (30 * MICROSECONDS)
 
-/* Must outlast a peer's yield: at 2 us, two threads taking turns fell to yielding a fifth of the
- * time. */
+/* Must outlast a peer's yield: at 2 us, two threads taking turns often both fell to yielding. */
 #define GLANCE_TIME (8 * MICROSECONDS)
 
 /* Must outlast a peer's wake-up, 20 to 50 us, or two threads that both sleep never stop. */
@@ -58,22 +57,21 @@ enum phase {
 /* A sleep shorter than this suggests that spinning might have paid. Longer ones prompt no try. */
 #define NEAR_MISS (200 * MICROSECONDS)
 
-/* The first and the longest sleep of a waiter whom nobody will wake. Timer slack makes less moot.
- */
+/* The sleeps of a waiter whom nobody will wake. The shortest is the default timer slack. */
 #define MIN_NAP (50 * MICROSECONDS)
 #define MAX_NAP MILLISECONDS
 
 enum {
-    GAP_DECAY = 32,   /* a win takes this fraction off the gap: about one win in ten is a race */
-    SPACED_LOOKS = 8, /* looks at the learned gap that a watch gets on top of its time */
+    GAP_DECAY = 32,       /* a win takes this fraction off the gap; at 4 it never built up */
+    SPACED_LOOKS = 8,     /* looks at the learned gap that a watch gets on top of its time */
     LOOKS_PER_CLOCK = 32, /* in a glance; reading the clock takes as long as a pause */
     MIN_YIELDS = 3,       /* however long others run meanwhile: that is not this thread's time */
     POLL_YIELDS = 16,     /* before a waiter whom nobody will wake begins to nap */
-    FIRST_MOVE = 16, /* in lingers: runs that stuck on one CPU fell from one in six to one in 25 */
-    LAST_MOVE = 512,
-    MAX_LOOKS = 1 << 14, /* ends a phase even if the clock stands still */
-    SITE_BITS = 3,       /* objects share this many bits' worth of records */
-    MAX_CREDIT = 16,     /* in wins: a phase that has paid survives a few failures in a row */
+    FIRST_MOVE = 16,      /* in lingers; runs that stuck on one CPU fell from 4 in 25 to 1 */
+    LAST_MOVE = 512,      /* moving for ever took eight threads from 5 us a turn to 8 */
+    MAX_LOOKS = 1 << 14,  /* ends a phase even if the clock stands still */
+    SITE_BITS = 3,        /* objects share this many bits' worth of records */
+    MAX_CREDIT = 16,      /* in wins: a phase that has paid survives a few failures in a row */
 };
 
 /*
