@@ -3,13 +3,13 @@
  * the oldest off the queue and releases it, so it goes to a thread that was waiting when it was
  * sent, and no later waiter can steal it.
  *
- * A waiter that is alone begins in a seat (cond_seats.h), and joins the queue only to sleep.
+ * A waiter that is alone takes a seat instead (cond_seats.h), which comes before the queue.
  *
  * The rest is about lifetimes. A released thread may at once pop its node or free the cond, so:
  *
  * - A waker unlocks the guard before it releases anyone, and reads a node only before that.
- * - A queued waiter watches its node and not the cond. It goes back to the cond only to give up,
- *   and first says so with LEAVING. A waker waits that out, which keeps the cond alive.
+ * - A queued waiter watches its node and not the cond. Before it goes back to the cond to give up,
+ *   it says so with LEAVING. A waker waits that out, which keeps the cond alive.
  * - A signalled waiter that is then cancelled needs the cond to pass the signal on. So a signal
  *   pins a cancellable waiter that has others behind it, and a drain waits for the pins.
  */
@@ -89,11 +89,27 @@ static void unpin(cond_waiter_t *self)
         tally_add(&self->cond->pins, self->seat ? -(int32_t)self->seat : -ONE_PIN);
 }
 
-/* Puts the waiter last in the ring, which is also just before the oldest. */
-static void append(stile_cond_t *cond, cond_waiter_t *self)
+static bool may_sit(const stile_cond_t *cond)
 {
-    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
+    /* Seats that were taken before a fork are cleared by the first use of the guard. */
+    return !expects_broadcast && guard_is_free_since_fork(&cond->guard) &&
+           !load(&cond->oldest, RELAXED);
+}
+
+void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool posix)
+{
+    self->cond = cond;
+    self->seat = posix && may_sit(cond) ? seat_take(cond) : 0;
+    if (self->seat)
+        return;
+
+    self->state = 0;
+    self->posix = posix;
     self->queued = true;
+    self->pinned = false;
+
+    lock_queue(cond);
+    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
     if (oldest) {
         self->next = oldest;
         self->prev = oldest->prev;
@@ -103,41 +119,7 @@ static void append(stile_cond_t *cond, cond_waiter_t *self)
         self->next = self->prev = self;
         store(&cond->oldest, self, RELAXED);
     }
-}
-
-void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool posix)
-{
-    self->state = 0;
-    self->posix = posix;
-    self->pinned = false;
-    self->cond = cond;
-
-    /* Seats that were taken before a fork are cleared by the first use of the guard. */
-    bool alone = posix && guard_is_free_since_fork(&cond->guard) && !load(&cond->oldest, RELAXED);
-    self->seat = alone ? seat_take(cond) : 0;
-    if (self->seat)
-        return;
-
-    lock_queue(cond);
-    append(cond, self);
     guard_unlock(&cond->guard);
-}
-
-/* Goes from its seat to the head of the queue, unless it is called first. Wakers see it in one or
- * both. */
-static bool move_to_queue(cond_waiter_t *self)
-{
-    stile_cond_t *cond = self->cond;
-    lock_queue(cond);
-    append(cond, self);
-    store(&cond->oldest, self, RELAXED);
-    self->pinned = seat_swap_for_pin(cond, self->seat);
-    if (self->pinned)
-        self->seat = 0;
-    else
-        dequeue(cond, self);
-    guard_unlock(&cond->guard);
-    return !self->seat;
 }
 
 /* Sleeps once, if the state is still `seen`. Returns as stile__futex_wait does. */
@@ -196,33 +178,36 @@ static bool try_to_leave(cond_waiter_t *self)
 /* Ends a wait early. Returns false if it had been chosen for a wake-up after all. */
 static bool give_up(cond_waiter_t *self)
 {
+    if (self->seat)
+        return seat_give_up(self->cond, self->seat);
     if (try_to_leave(self))
         return true;
     sleep_until_released(self, NO_DEADLINE, false);
     return false;
 }
 
-/* Spins for as long as the policy allows. Returns true if the waiter was called from its seat. */
-static bool spin_in_seat(cond_waiter_t *self, struct wait *wait)
+static int await_in_seat(cond_waiter_t *self, struct wait *wait)
 {
     stile__wait_shares_line(wait);
     while (stile__wait_spin(wait))
-        if (!seat_is_waiting(self->cond, self->seat * TAKEN_TO_WAITING))
-            return true;
-    return !move_to_queue(self);
+        if (seat_is_called(self->cond, self->seat))
+            return 0;
+    return seat_sleep(self->cond, self->seat, wait->deadline);
+}
+
+static int await_in_queue(cond_waiter_t *self, struct wait *wait)
+{
+    while (!(load(&self->state, ACQUIRE) & RELEASED) && stile__wait_spin(wait))
+        ;
+    return sleep_until_released(self, wait->deadline, self->posix);
 }
 
 int stile__cond_await(cond_waiter_t *self, struct deadline deadline)
 {
     struct wait wait = wait_begin(WAIT_FOR_EVENT, self->cond, deadline);
-    int result = 0;
-    if (!self->seat || !spin_in_seat(self, &wait)) {
-        while (!(load(&self->state, ACQUIRE) & RELEASED) && stile__wait_spin(&wait))
-            ;
-        result = sleep_until_released(self, deadline, self->posix);
-        if (result != 0 && !give_up(self))
-            result = 0;
-    }
+    int result = self->seat ? await_in_seat(self, &wait) : await_in_queue(self, &wait);
+    if (result != 0 && !give_up(self))
+        result = 0;
     unpin(self);
     stile__wait_end(&wait);
     return result;
@@ -230,8 +215,7 @@ int stile__cond_await(cond_waiter_t *self, struct deadline deadline)
 
 void stile__cond_abandon(cond_waiter_t *self)
 {
-    bool was_called = self->seat && !move_to_queue(self);
-    if (was_called || (!give_up(self) && self->pinned))
+    if (!give_up(self) && (self->seat || self->pinned))
         cond_signal(self->cond);
     unpin(self);
 }
@@ -288,7 +272,8 @@ void stile__cond_signal(stile_cond_t *cond)
         wake_in_hall(hall_of(cond), release(waiter, RELEASED, 0));
 }
 
-void stile__cond_broadcast(stile_cond_t *cond)
+/* Empties the queue, and returns it as a list. */
+static cond_waiter_t *dequeue_all(stile_cond_t *cond)
 {
     lock_queue(cond);
     cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
@@ -298,29 +283,26 @@ void stile__cond_broadcast(stile_cond_t *cond)
     }
     for (cond_waiter_t *waiter = oldest; waiter; waiter = waiter->next)
         waiter->queued = false;
-    /* The seated waiter goes at once, so a pin keeps it from freeing the cond too soon. */
-    bool pinned = oldest && seat_is_waiting(cond, ANY_WAITING);
-    if (pinned)
-        tally_add(&cond->pins, ONE_PIN);
-    if (pinned || !oldest)
-        seat_call(cond);
     guard_unlock(&cond->guard);
-    if (!oldest)
-        return;
+    return oldest;
+}
+
+void stile__cond_broadcast(stile_cond_t *cond)
+{
+    cond_waiter_t *oldest = queue_is_idle(cond) ? NULL : dequeue_all(cond);
 
     /* The first thread released may free the cond, so none may be left that could return to it. */
-    for (cond_waiter_t *waiter = oldest->next; waiter; waiter = waiter->next)
+    for (cond_waiter_t *waiter = oldest; waiter; waiter = waiter->next)
         mark(&waiter->state, CLAIMED, 0);
-    if (pinned) {
-        mark(&oldest->state, CLAIMED, 0);
-        tally_add(&cond->pins, -ONE_PIN);
-    }
+    seat_call(cond);
+    if (!oldest)
+        return;
 
     uint32_t bits = oldest->next ? RELEASED | BROADCAST : RELEASED;
     uint32_t classes = 0;
     for (cond_waiter_t *waiter = oldest, *next; waiter; waiter = next) {
         next = waiter->next;
-        classes |= release(waiter, bits, waiter == oldest ? 0 : CLAIMED);
+        classes |= release(waiter, bits, CLAIMED);
     }
     wake_in_hall(hall_of(cond), classes);
 }

@@ -42,7 +42,6 @@ void stile__cond_drain(stile_cond_t *cond);
 /*
  * A waiter is queued before it releases its mutex, so a thread that has since held the mutex sees
  * it. The guard counts too: a thread that has just left the queue still has that to unlock.
- * Look at the seats first, since a waiter may move from there to here.
  */
 static inline bool queue_is_idle(const stile_cond_t *cond)
 {
@@ -57,7 +56,7 @@ static inline void cond_signal(stile_cond_t *cond)
 
 static inline void cond_broadcast(stile_cond_t *cond)
 {
-    if (unlikely(seat_is_waiting(cond, ANY_WAITING) || !queue_is_idle(cond)))
+    if (unlikely(any_seat_waits(cond) || !queue_is_idle(cond)))
         stile__cond_broadcast(cond);
 }
 

@@ -115,8 +115,10 @@ int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
 
     favour_leave(&lock->hints, &self.standing);
     stile__wait_end(&wait);
-    /* The hold-back may be this thread's. If other writers want it, they will set it again. */
-    if (error && (load(&lock->state, RELAXED) & (HOLD_BACK | LAPSES)))
+    /* The hold-back may be this thread's. Leave it to another writer if there is one, else lift it.
+     */
+    if (error && (load(&lock->state, RELAXED) & (HOLD_BACK | LAPSES)) &&
+        !stile__futex_wake(low_half(&lock->state), 1, CLASS_CONTENDER))
         stile__rwlock_rouse(lock, HOLD_BACK | LAPSES, 0);
     return error;
 }

@@ -10,11 +10,11 @@ static clock_reader *reader = clock_gettime;
 
 /*
  * A mock clock, such as libfaketime's, may take the very lock that is being waited for, and its
- * times mean nothing to the kernel. Asking for the version passes over such definitions.
+ * times mean nothing to the kernel. libc's inner name, with its version, passes over such a mock.
  */
 __attribute__((constructor(101))) static void find_real_clock(void)
 {
-    clock_reader *real = (clock_reader *)dlvsym(RTLD_DEFAULT, "clock_gettime", "GLIBC_2.17");
+    clock_reader *real = (clock_reader *)dlvsym(RTLD_DEFAULT, "__clock_gettime", "GLIBC_PRIVATE");
     if (real)
         store(&reader, real, RELAXED);
 }

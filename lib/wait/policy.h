@@ -22,7 +22,7 @@ enum wait_kind {
     WAIT_FOR_EVENT,
 };
 
-/* One wait, on the waiter's stack. Private to policy.c. */
+/* One wait, on the waiter's stack. The fields after `kind` are private to policy.c. */
 struct wait {
     const void *object;
     struct deadline deadline;

@@ -311,7 +311,7 @@ static void seat_and_enqueue(void (*seated)(void), void (*queued)(void))
     create_with_seats();
     store(&hold_still, 1, SEQ_CST);
     enqueue(seated);
-    always(seat_is_waiting(cond, ANY_WAITING));
+    always(any_seat_waits(cond));
     enqueue(queued);
     store(&hold_still, 0, SEQ_CST);
 }
