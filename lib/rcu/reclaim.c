@@ -29,9 +29,15 @@
 /* No pause is endless, since the writer may hold a lock that a reader or a deferred call needs. */
 #define KEEP_MEMORY_PAUSE SECONDS
 
-/* After a pause this long, which outlasts a grace period, the backlog may grow by so many bytes. */
+/*
+ * If no call is made in a pause this long, which outlasts a grace period, then reclaiming has
+ * stalled, and the backlog may grow by so many bytes.
+ */
 #define KEEP_GOING_PAUSE (50 * MILLISECONDS)
 #define KEEP_GOING_STEP  (INT64_C(1) << 20)
+
+/* Bytes: thousands of small objects, so that waking the writers costs little beside their calls. */
+#define CREDIT_STEP (INT64_C(1) << 20)
 
 /* A grace period interrupts every running thread twice, so unhurried rounds are this far apart. */
 #define NAP (10 * MILLISECONDS)
@@ -52,11 +58,12 @@ static struct {
     int64_t bytes;
     int64_t begun;
     int64_t ended; /* equals `begun` between rounds */
+    uint64_t calls;
 } rounds;
 
 static bool round_wanted;
 static uint32_t wanted_bell;
-static uint32_t ended_bell; /* also rung when a reclaimer fails to start */
+static uint32_t ended_bell; /* also rung on a credit, and when a reclaimer fails to start */
 
 static _Thread_local bool is_reclaimer;
 _Thread_local enum pace stile__rcu_debt;
@@ -80,6 +87,16 @@ static void begin_round(void)
     stile__fork_allow();
 }
 
+/* Lets paused writers go on in step with a long round, instead of all at once at its end. */
+static void credit(int64_t bytes)
+{
+    stile__fork_exclude();
+    fetch_sub(&backlog.bytes, bytes, SEQ_CST);
+    rounds.bytes -= bytes;
+    stile__fork_allow();
+    bell_ring(&ended_bell);
+}
+
 static void end_round(void)
 {
     stile__fork_exclude();
@@ -96,9 +113,16 @@ static void run_round(void)
 {
     begin_round();
     stile__rcu_await_readers();
+    int64_t reclaimed = 0;
     for (stile_rcu_head_t *head; (head = rounds.batch);) {
+        if (reclaimed >= CREDIT_STEP) {
+            credit(reclaimed);
+            reclaimed = 0;
+        }
+        reclaimed += (int64_t)head->size;
         store(&rounds.batch, head->next, RELAXED);
         head->reclaim(head->object);
+        store(&rounds.calls, load(&rounds.calls, RELAXED) + 1, RELAXED);
     }
     end_round();
 }
@@ -204,14 +228,22 @@ static int64_t limit_for(enum pace pace)
     return BACKLOG_LIMIT + (pace == PACE_KEEP_GOING ? load(&backlog.grant, RELAXED) : 0);
 }
 
-/* The grant counts from the start of the pause, so writers that pause together share one step. */
+/*
+ * The grant counts from the start of the pause, so writers that pause together share one step. A
+ * reclaimer that is merely slow earns them none, or they would outrun it for ever.
+ */
 void stile__rcu_pause_writer(enum pace pace)
 {
     int64_t excess = load(&backlog.bytes, RELAXED) - BACKLOG_LIMIT;
     int64_t pause = pace == PACE_KEEP_GOING ? KEEP_GOING_PAUSE : KEEP_MEMORY_PAUSE;
     struct timespec end = timespec_from_ns(stile__now() + pause);
-    int error = await_rounds(backlog_is_within, limit_for(pace), monotonic_deadline(&end));
-    if (error && pace == PACE_KEEP_GOING)
+    struct deadline deadline = monotonic_deadline(&end);
+    uint64_t calls = load(&rounds.calls, RELAXED);
+    int error = await_rounds(backlog_is_within, limit_for(pace), deadline);
+    /* Where no reclaimer could be started, there is all the more reason to hold back. */
+    while (error == EAGAIN && stile__time_left(deadline) > 0)
+        stile__futex_wait(&(uint32_t){0}, 0, ANY_CLASS, deadline);
+    if (error && pace == PACE_KEEP_GOING && load(&rounds.calls, RELAXED) == calls)
         store(&backlog.grant, excess + KEEP_GOING_STEP, RELAXED);
 }
 

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <stile.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "lockfree/stall.h"
 #include "lockfree/subjects.h"
@@ -101,6 +102,44 @@ START_TEST(lock_free_structure_goes_on_past_the_limit_but_is_slowed)
     stall_end(&stall);
     subject->destroy(object);
     ck_assert_int_eq(stile_rcu_barrier(), 0);
+}
+END_TEST
+
+static void dawdle_until(void *stop)
+{
+    if (!__atomic_load_n((bool *)stop, __ATOMIC_RELAXED))
+        usleep(1000);
+}
+
+/* Behind a stalled reader pauses come a MiB apart. Behind calls that are being made, they must not.
+ */
+START_TEST(slow_calls_are_not_mistaken_for_a_stalled_reader)
+{
+    enum {
+        CALLS = 1 << 17,
+        MOST_PAUSES = 100
+    };
+    static stile_rcu_head_t heads[CALLS];
+    bool stop = false;
+    const struct subject *subject = &subjects[STACK];
+    void *stack = subject_new(subject, 0);
+    stile_rcu_read_lock();
+    for (size_t i = 0; i < CALLS; i++)
+        stile_rcu_defer(&heads[i], dawdle_until, &stop, BACKLOG_LIMIT / CALLS);
+    stile_rcu_read_unlock();
+
+    int pauses = 0;
+    for (int in_a_row = 0; in_a_row < 2 && pauses < MOST_PAUSES;) {
+        long sleeps = voluntary_sleeps();
+        pass_through(subject, stack, 1);
+        bool slept = voluntary_sleeps() > sleeps;
+        in_a_row = slept ? in_a_row + 1 : 0;
+        pauses += slept;
+    }
+    __atomic_store_n(&stop, true, __ATOMIC_RELAXED);
+    ck_assert_int_eq(stile_rcu_barrier(), 0);
+    ck_assert_int_lt(pauses, MOST_PAUSES);
+    subject->destroy(stack);
 }
 END_TEST
 
@@ -285,6 +324,22 @@ START_TEST(deferred_call_outlasts_a_failure_to_start_the_reclaimer)
 }
 END_TEST
 
+START_TEST(writer_is_paused_although_the_reclaimer_cannot_start)
+{
+    const struct subject *subject = &subjects[STACK];
+    void *stack = subject_new(subject, 0);
+    stile_rcu_head_t head;
+    set_default_stack_size((size_t)1 << 60);
+    stile_rcu_defer(&head, do_nothing, NULL, BACKLOG_LIMIT);
+    long sleeps = voluntary_sleeps();
+    pass_through(subject, stack, 1);
+    ck_assert_int_gt(voluntary_sleeps(), sleeps);
+    set_default_stack_size(MIB);
+    ck_assert_int_eq(stile_rcu_barrier(), 0);
+    subject->destroy(stack);
+}
+END_TEST
+
 #endif
 
 Suite *test_suite(void)
@@ -295,6 +350,7 @@ Suite *test_suite(void)
     tcase_add_test(bounds, writer_that_a_reader_waits_for_is_not_paused_for_ever);
     tcase_add_loop_test(bounds, lock_free_structure_goes_on_past_the_limit_but_is_slowed, QUEUE,
                         HASHMAP);
+    tcase_add_test(bounds, slow_calls_are_not_mistaken_for_a_stalled_reader);
 #if !SANITIZED
     tcase_add_loop_test(bounds, memory_returns_after_a_drain, QUEUE, SUBJECTS);
     tcase_add_test(bounds, hash_table_grows_even_inside_one_long_section);
@@ -304,6 +360,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(shortage, failed_addition_loses_nothing, QUEUE, SUBJECTS);
     tcase_add_test(shortage, failed_update_or_free_loses_nothing);
     tcase_add_test(shortage, deferred_call_outlasts_a_failure_to_start_the_reclaimer);
+    tcase_add_test(shortage, writer_is_paused_although_the_reclaimer_cannot_start);
 #endif
     return suite;
 }
