@@ -6,7 +6,8 @@
  * for older requests over the same resources. One that holds something never does, since the older
  * request may be waiting for it to finish. And standing aside lapses, because a holder may be
  * waiting for the newcomer in a way that the banker cannot see. Lapses come twice as far apart each
- * time, so in the end every holder finishes between two of them.
+ * time and let each client in once at most, so in the end every holder finishes between two of
+ * them.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -41,7 +42,9 @@ struct stile_banker_client {
     stile_cond_t wake;
     bool busy;            /* a request has not yet returned */
     const size_t *wanted; /* not NULL while in the queue */
-    bool finished;        /* scratch for is_safe_for */
+    bool turned_away;     /* it has had to stand aside since its last loan */
+    bool excused;  /* and a lapse has come since then, which a client that polls would miss */
+    bool finished; /* scratch for is_safe_for */
     struct share shares[];
 };
 
@@ -123,15 +126,17 @@ static bool lend_if_safe(client_t *client, const size_t *amounts)
         if (amounts[k] > client->banker->stocks[k].available)
             return false;
     lend(client, amounts);
-    if (is_safe_for(client))
-        return true;
-    take_back(client, amounts);
-    return false;
+    if (!is_safe_for(client)) {
+        take_back(client, amounts);
+        return false;
+    }
+    client->turned_away = client->excused = false;
+    return true;
 }
 
 static bool stands_aside(const client_t *client)
 {
-    if (!holds_nothing(client))
+    if (client->excused || !holds_nothing(client))
         return false;
     const client_t *older = TAILQ_FIRST(&client->banker->queue);
     for (; older && older != client; older = TAILQ_NEXT(older, waiter))
@@ -164,6 +169,14 @@ static void serve_queue(stile_banker_t *banker, bool lapse)
     }
 }
 
+static void let_lapse(stile_banker_t *banker)
+{
+    for (client_t *client = LIST_FIRST(&banker->clients); client;
+         client = LIST_NEXT(client, member))
+        client->excused = client->turned_away;
+    serve_queue(banker, true);
+}
+
 /* Waits for a signal, the deadline or, in the oldest waiter, the next lapse. */
 static int await_news(client_t *client, int64_t since, const struct timespec *deadline)
     STILE_REQUIRES(client->banker->mutex)
@@ -177,7 +190,7 @@ static int await_news(client_t *client, int64_t since, const struct timespec *de
 
     struct timespec lapse = timespec_from_ns(now + pause);
     if (stile_cond_wait_until(&client->wake, &banker->mutex, &lapse) && client->wanted)
-        serve_queue(banker, true);
+        let_lapse(banker);
     return 0;
 }
 
@@ -210,7 +223,12 @@ static int try_request(client_t *client, const size_t *amounts)
             return EINVAL;
         empty = empty && amounts[k] == 0;
     }
-    return empty || (!stands_aside(client) && lend_if_safe(client, amounts)) ? 0 : EAGAIN;
+    if (empty)
+        return 0;
+    if (!stands_aside(client))
+        return lend_if_safe(client, amounts) ? 0 : EAGAIN;
+    client->turned_away = true;
+    return EAGAIN;
 }
 
 int stile_banker_request_until(stile_banker_client_t *client, const size_t *amounts,

@@ -184,7 +184,11 @@ START_TEST(only_newcomers_with_a_claim_in_common_stand_aside_and_not_for_ever)
     ck_assert(stile_banker_try_request(join(AMOUNTS(0, 1)), AMOUNTS(0, 1)));
     ck_assert(stile_banker_try_request(holder, AMOUNTS(1, 0)));
     /* This thread is the holder too, so only a lapse lets it go on. */
-    ck_assert_int_eq(stile_banker_request(newcomer, AMOUNTS(1, 0)), 0);
+    if (_i == 0)
+        ck_assert_int_eq(stile_banker_request(newcomer, AMOUNTS(1, 0)), 0);
+    else
+        while (!stile_banker_try_request(newcomer, AMOUNTS(1, 0)))
+            sched_yield();
 
     stile_banker_leave(newcomer);
     stile_banker_leave(holder);
@@ -266,7 +270,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, bad_arguments_are_refused_and_change_nothing);
     tcase_add_test(tests, a_request_is_granted_exactly_when_brute_force_finds_it_safe);
     tcase_add_test(tests, an_unsafe_request_waits_although_it_is_in_stock);
-    tcase_add_test(tests, only_newcomers_with_a_claim_in_common_stand_aside_and_not_for_ever);
+    tcase_add_loop_test(tests, only_newcomers_with_a_claim_in_common_stand_aside_and_not_for_ever,
+                        0, 2);
     tcase_add_test(tests, small_requests_do_not_starve_a_large_one);
     tcase_add_test(tests, clients_that_hold_and_wait_all_finish_within_the_totals);
     return suite;
