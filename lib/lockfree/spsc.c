@@ -24,7 +24,7 @@
 #define SHORT_RUN    256
 #define LONGEST_SLIP MICROSECONDS
 
-/* Slots. Fetching a whole run at once saves a further eighth; fetching 256 saved nothing. */
+/* Slots. Fetching a whole run at once, to write if it is the producer's, saves a further eighth. */
 #define MOST_PREFETCHED 1024
 #define SLOTS_A_LINE    8
 
@@ -105,7 +105,7 @@ bool stile_spsc_renew_(stile_spsc_t *queue, int end)
 
     for (size_t i = SLOTS_A_LINE; i < least(run, MOST_PREFETCHED); i += SLOTS_A_LINE) {
         if (end == PRODUCER)
-            __builtin_prefetch(self->next + i, 1);
+            cpu_prefetch_to_write(self->next + i);
         else
             __builtin_prefetch(self->next + i, 0);
     }
