@@ -7,4 +7,4 @@ lib_libcore_la_SOURCES += lib/sys/atomic.h lib/sys/cpu.h \
 	lib/sys/setting.c lib/sys/setting.h
 lib_libstile_la_SOURCES += lib/sys/observe.c lib/sys/observe.h
 lib_libstile_la_SOURCES += lib/sys/errors.h lib/sys/futex_pi.c lib/sys/futex_pi.h \
-	lib/sys/prefetch.h lib/sys/realtime.h
+	lib/sys/realtime.h

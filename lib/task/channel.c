@@ -22,7 +22,6 @@
 #include "sys/errors.h"
 #include "sys/futex.h"
 #include "sys/observe.h"
-#include "sys/prefetch.h"
 #include "wait/policy.h"
 
 #define CLOSED  UINT64_C(1)
@@ -32,14 +31,21 @@
 /*
  * Measured by bench/run channel-1+1. A receiver on the sender's heels takes each cache line from it
  * several times: pausing took an item from 18 ns to 12. The longest pause is within the time that
- * the policy spins for, and about what it takes to fill a slot, times the slots.
+ * the policy spins for, and about what it takes to fill a slot, times the slots: half of it
+ * cost a quarter more an item, and 5 us gained nothing.
  */
 #define PAUSE_PER_ITEM 200  /* ns */
 #define PAUSE_PER_SLOT 4    /* ns */
-#define LONGEST_PAUSE  1500 /* ns */
+#define LONGEST_PAUSE  3000 /* ns */
 
 /* In slots. On the same workload 16 saved a fifth of the time, and 32 or 64 saved less. */
 #define PREFETCH_DISTANCE 16
+
+/*
+ * Looks at a slot that another thread has claimed, before supposing that it was preempted. With an
+ * item every microsecond, a try yielded the CPU for one item in three without these.
+ */
+#define CLAIMED_SLOT_LOOKS 16
 
 #define INLINE static inline __attribute__((always_inline))
 
@@ -115,7 +121,7 @@ INLINE bool claim(stile_channel_t *channel, enum side side, uint64_t cursor)
         return false;
     store(&end->guess, next, RELAXED);
     if (offset_of(channel, cursor) + PREFETCH_DISTANCE * STEP <= channel->last)
-        prefetch_for_write(slot + PREFETCH_DISTANCE);
+        cpu_prefetch_to_write(slot + PREFETCH_DISTANCE);
     return true;
 }
 
@@ -223,14 +229,20 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
         let_batch_form(channel, side, cursor, &wait);
         error = attempt(channel, side, item, &cursor);
     }
-    for (; error == EAGAIN; error = attempt(channel, side, item, &cursor)) {
+    for (int looks = 0; error == EAGAIN; error = attempt(channel, side, item, &cursor)) {
         uint64_t other = load(&channel->ends[!side].cursor, SEQ_CST);
         bool blocked = limit(channel, side, other) == position(cursor);
         if (!blocked || (side == SENDER && (other & CLOSED))) {
             /* Another thread is between two stores, and will wake nobody after the second. */
-            stile__wait_poll(&wait);
+            if (looks < CLAIMED_SLOT_LOOKS) {
+                looks++;
+                cpu_relax();
+            } else {
+                stile__wait_poll(&wait);
+            }
             continue;
         }
+        looks = 0;
         if (other & CLOSED)
             error = EPIPE;
         else if (at == &at_once)
