@@ -1,11 +1,11 @@
 /*
  * A ticket lock whose waiters can sleep and can give up. All of it is one word:
  *
- *     bits  0-22  QUEUED     tickets drawn and not yet passed, the holder's included. 0 is
- * unlocked. Linux has at most 2^22 threads, so this cannot overflow. bit     23  SLEEPERS   a
- * waiter may be asleep. Wrong only by staying set. bits 24-39  ABANDONED  a bit for each ticket,
- * modulo WINDOW, whose owner timed out. bits 41-63  SERVING    the ticket that holds the lock. It
- * wraps off the top of the word.
+ *     bits  0-22  QUEUED     tickets drawn and not yet passed, the holder's included, so 0 is
+ *                            unlocked. Linux has at most 2^22 threads, so this cannot overflow.
+ *     bit     23  SLEEPERS   a waiter may be asleep. Wrong only by staying set.
+ *     bits 24-39  ABANDONED  a bit for each ticket, modulo WINDOW, whose owner timed out.
+ *     bits 41-63  SERVING    the ticket that holds the lock. It wraps off the top of the word.
  *
  * The next ticket to draw is SERVING + QUEUED. Sleepers wait on the upper half of the word, in the
  * futex class of their ticket, so that an unlock wakes the next thread and not the herd.

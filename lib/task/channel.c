@@ -8,9 +8,9 @@
  *
  *     bit 0    CLOSED    in the senders' cursor, this is what closes the channel. In the receivers'
  *                        it comes just before, and only keeps senders from going to sleep.
- *     bit 1    AWAITED   whoever moves this cursor clears the bit and wakes one sleeper. That
- * thread then answers for the rest (see relay), so one wake-up is in flight at most. above    the
- * slot's index, and above that the number of laps.
+ *     bit 1    AWAITED   whoever moves this cursor clears the bit and wakes one sleeper, who then
+ *                        answers for the rest (see relay). So at most one wake-up is in flight.
+ *     above              the slot's index, and above that the number of laps.
  *
  * Cursors are SEQ_CST, so that "full" and "empty", which compare the two, were true at one instant.
  */

@@ -310,6 +310,9 @@ void stile__wait_poll(struct wait *wait)
     uint32_t never = 0;
     struct timespec until;
     int64_t nap = min_of(MIN_NAP * (wait->looks - POLL_YIELDS), MAX_NAP);
+    int64_t left = stile__time_left(wait->deadline);
+    if (left > 0)
+        nap = min_of(nap, left);
     stile__futex_wait(&never, 0, ANY_CLASS, deadline_after(nap, &until));
 }
 
