@@ -132,7 +132,8 @@ int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
                 break;
             stile__wait_lost_race(&wait);
             stile__wait_spin(&wait);
-        } else if (!stile__wait_spin(&wait)) {
+        } else if ((seen & READERS_ASLEEP) || !stile__wait_spin(&wait)) {
+            /* Where one reader has given up spinning, the rest need not try. */
             result = sleep_once(&self, seen);
             if (result != 0)
                 break;

@@ -11,6 +11,12 @@
 
 __thread const stile_sem_t *stile__last_posted;
 
+/*
+ * Every post wakes a sleeper, and a spinner that takes the unit wastes that wake. A few sleepers
+ * are soon all awake, but among this many spinning cost a quarter of the throughput.
+ */
+#define CROWD 8
+
 struct taker {
     stile_sem_t *sem;
     struct deadline deadline;
@@ -27,6 +33,9 @@ static bool take(struct taker *self)
 /* Spins for as long as the policy allows. Returns true if it took one. */
 static bool spin(struct taker *self, struct wait *wait)
 {
+    if (wait->kind == WAIT_FOR_EVENT && load(&self->sem->state, RELAXED) >= CROWD * ONE_SLEEPER)
+        return false;
+
     while (stile__wait_spin(wait)) {
         if (sem_count(self->sem) == 0)
             continue;
