@@ -61,3 +61,19 @@ TEST(a_hold_back_still_lapses_and_writers_can_tell_when_the_count_is_full)
     EXPECT(*state & HOLD_BACK, 0);
     TRUE((*state & LAPSES) != LAPSES);
 }
+
+/* Or a thread that polled with short deadlines would keep the hold-back from ever growing. */
+TEST(a_writer_that_times_out_leaves_the_count_to_one_that_still_waits)
+{
+    uint64_t *state = &as_rwlock(&rwlock)->core.state;
+    struct worker writer;
+    OK(pthread_rwlock_rdlock(&rwlock));
+    start_blocked(&writer, visit_to_write, &rwlock);
+    OK(on_another_thread(visit_to_read, &rwlock));
+    AWAIT((LOAD(*state) & HOLD_BACK) && worker_is_asleep(&writer));
+
+    EXPECT(pthread_rwlock_timedwrlock(&rwlock, &LONG_AGO), ETIMEDOUT);
+    EXPECT(LOAD(*state) & LAPSES, ONE_LAPSE);
+    OK(pthread_rwlock_unlock(&rwlock));
+    OK(worker_join(&writer));
+}

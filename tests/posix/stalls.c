@@ -151,6 +151,56 @@ TEST_EACH(a_broadcast_gets_past_a_stopped_waiter, 3)
     OK(worker_join(&waiters[variant]));
 }
 
+#ifdef __x86_64__
+
+static struct stepping {
+    int steps_left;
+    struct latch may_go_on;
+} stepping;
+static struct monitor stepped;
+
+static void stop_when_due(const char *next_instruction)
+{
+    (void)next_instruction;
+    if (LOAD(stepped.mutex.__data.__lock) == 0 && LOAD(stepped.tickets) == 0 &&
+        !LOAD(stepping.may_go_on.set) && --stepping.steps_left == 0)
+        latch_await(&stepping.may_go_on);
+}
+
+static void await_tickets(void)
+{
+    while (stepped.tickets == 0)
+        OK(pthread_cond_wait(&stepped.cond, &stepped.mutex));
+}
+
+static void *step_through_wait(void *unused)
+{
+    OK(pthread_mutex_lock(&stepped.mutex));
+    single_step(await_tickets, stop_when_due);
+    stepped.tickets = 0;
+    OK(pthread_mutex_unlock(&stepped.mutex));
+    return unused;
+}
+
+/* Any stretch of the wait that is longer than this gets a stop. */
+enum {
+    STRIDE = 5
+};
+
+TEST(a_broadcast_returns_wherever_a_waiter_is_stopped_on_its_way_to_sleep)
+{
+    for (int steps = 1; stepping.steps_left == 0; steps += STRIDE) {
+        struct worker waiter;
+        stepping = (struct stepping){.steps_left = steps};
+        start_blocked(&waiter, step_through_wait, NULL);
+        give_tickets(&stepped, 2);
+        latch_set(&stepping.may_go_on);
+        worker_join(&waiter);
+    }
+}
+
+#endif
+
 TEST_EACH(a_barrier_opens_for_the_others_while_a_waiter_is_stopped, 2)
 {
     pthread_barrier_t barrier;
