@@ -2,30 +2,27 @@
 #ifndef STILE_RCU_MEMORY_H
 #define STILE_RCU_MEMORY_H
 
-#include <errno.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "sys/cpu.h"
+#include "sys/errors.h"
 
 /* No object is larger, so a header can be added to this without overflow. */
 #define LARGEST_OBJECT ((size_t)PTRDIFF_MAX / 2)
 
 static inline void *allocate(size_t header, size_t payload)
 {
-    int saved = errno;
-    void *block = payload <= LARGEST_OBJECT ? malloc(header + payload) : NULL;
-    errno = saved;
-    return block;
+    KEEP_ERRNO;
+    return payload <= LARGEST_OBJECT ? malloc(header + payload) : NULL;
 }
 
 /* Zeroed, and sharing a cache line with nothing else. */
 static inline void *allocate_lines(size_t size)
 {
-    int saved = errno;
+    KEEP_ERRNO;
     void *block = aligned_alloc(CACHE_LINE, (size + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE);
-    errno = saved;
     return block ? memset(block, 0, size) : NULL;
 }
 
