@@ -3,6 +3,7 @@
 # shellcheck source=../posix/common.bash
 . "$STILE_SOURCE/tests/posix/common.bash"
 
-((${#emulator[@]} == 0)) || skip "the suites are started by shell scripts"
-on_stile "$STILE_BUILD/tests/lockfree/rcu"
-on_stile "$STILE_BUILD/tests/lockfree/values"
+# An emulator cannot run libtool's scripts, so it is given the programs behind them.
+suites=$STILE_BUILD/tests/lockfree${emulator[0]:+/.libs}
+on_stile "$suites/rcu"
+on_stile "$suites/values"

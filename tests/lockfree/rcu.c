@@ -2,6 +2,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <sched.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -376,6 +377,10 @@ Suite *test_suite(void)
     tcase_add_test(threads, threads_that_exit_even_inside_a_section_hold_nothing_up);
     tcase_add_test(threads, helper_thread_exists_only_while_there_is_something_to_reclaim);
 #if !SANITIZED
+    if (getenv("STILE_EMULATOR")) {
+        (void)fputs("skipped fork: the emulator cannot start a thread after fork\n", stderr);
+        return suite;
+    }
     TCase *forks = add_case(suite, "fork");
     tcase_add_test(forks, child_of_fork_is_free_of_the_parents_readers);
     tcase_add_test(forks, section_lasts_through_a_fork_that_meets_a_grace_period);

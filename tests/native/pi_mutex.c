@@ -1,6 +1,8 @@
 /* What the priority-inheritance mutex does beyond other locks, with no need of privilege. */
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -113,6 +115,10 @@ static void *wait_on_old_kernel(void *unused)
 
 START_TEST(deadlines_work_on_a_kernel_without_monotonic_pi_waits)
 {
+    if (getenv("STILE_EMULATOR")) {
+        (void)fprintf(stderr, "skipped %s: the emulator has no seccomp filters\n", tcase_name());
+        return;
+    }
     stile_pi_mutex_lock(&first);
     struct worker worker;
     worker_start(&worker, wait_on_old_kernel, NULL);

@@ -75,6 +75,7 @@ TEST_EACH(a_wait_reports_a_dead_owner_from_its_relock, 2)
 {
     struct worker dying;
     int result = 0;
+    skip_without_robust_lists();
     pair(ROBUST * 2 + variant);
     OK(pthread_mutex_lock(&monitor.mutex));
     worker_start(&dying, signal_and_die_holding, NULL);

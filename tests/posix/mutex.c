@@ -178,6 +178,7 @@ TEST_EACH(a_mutex_taken_while_single_threaded_wakes_a_later_thread, OWN_KINDS)
 TEST_EACH(a_robust_mutex_reports_a_dead_owner_and_may_be_recovered, 2)
 {
     bool recover = variant;
+    skip_without_robust_lists();
     init_mutex(&mutex, ROBUST);
     OK(on_another_thread(lock_mutex, &mutex));
     EXPECT(pthread_mutex_lock(&mutex), EOWNERDEAD);
