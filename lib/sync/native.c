@@ -16,6 +16,9 @@ _Static_assert(STILE_PROMISED_ == HINT_PROMISED && UNLOCKED == 0 && LOCKED == 1,
 #define ON_LOCK(action, patience, lock, call)                                                      \
     OBSERVED(OBSERVE_##action, OBSERVE_##patience, lock, &(lock)->hints, call)
 
+#define ON_TAKING(action, patience, lock, fast, slow)                                              \
+    OBSERVED_IN_STEPS(OBSERVE_##action, OBSERVE_##patience, lock, &(lock)->hints, fast, slow)
+
 #define ON_EVENT(action, patience, object, call)                                                   \
     OBSERVED(OBSERVE_##action, OBSERVE_##patience, object, NULL, call)
 
@@ -31,7 +34,8 @@ static int busy_unless(bool succeeded)
 
 PART void lock_mutex(stile_mutex_t *mutex)
 {
-    ON_LOCK(LOCK, FOREVER, mutex, mutex_lock(&mutex->word, &mutex->hints, NO_DEADLINE));
+    ON_TAKING(LOCK, FOREVER, mutex, mutex_lock_fast(&mutex->word, &mutex->hints),
+              stile__mutex_lock(&mutex->word, &mutex->hints, NO_DEADLINE));
 }
 
 PART void unlock_mutex(stile_mutex_t *mutex)
@@ -59,8 +63,8 @@ bool stile_mutex_try_lock(stile_mutex_t *mutex)
 
 int stile_mutex_lock_until(stile_mutex_t *mutex, const struct timespec *deadline)
 {
-    return ON_LOCK(LOCK, TIMED, mutex,
-                   mutex_lock(&mutex->word, &mutex->hints, monotonic_deadline(deadline)));
+    return ON_TAKING(LOCK, TIMED, mutex, mutex_lock_fast(&mutex->word, &mutex->hints),
+                     stile__mutex_lock(&mutex->word, &mutex->hints, monotonic_deadline(deadline)));
 }
 
 /* Condition variable */
@@ -70,8 +74,8 @@ PART int wait_on_cond(stile_cond_t *cond, stile_mutex_t *mutex, struct deadline 
     cond_waiter_t self;
     stile__cond_enqueue(cond, &self, false);
     unlock_mutex(mutex);
-    int result = OBSERVED(OBSERVE_COND_WAIT, deadline.at ? OBSERVE_TIMED : OBSERVE_FOREVER, cond,
-                          NULL, stile__cond_await(&self, deadline));
+    int result = OBSERVED(OBSERVE_COND_WAIT, OBSERVED_PATIENCE(deadline), cond, NULL,
+                          stile__cond_await(&self, deadline));
     lock_mutex(mutex);
     return result;
 }
@@ -139,20 +143,11 @@ unsigned stile_sem_count(const stile_sem_t *sem)
 
 /* Reader-writer lock */
 
-static int lock_to_read(stile_rwlock_t *lock, struct deadline deadline)
-{
-    return rwlock_read_lock_fast(lock) ? 0 : stile__rwlock_read_lock(lock, deadline);
-}
-
-static int lock_to_write(stile_rwlock_t *lock, struct deadline deadline)
-{
-    return rwlock_write_lock_fast(lock) ? 0 : stile__rwlock_write_lock(lock, deadline);
-}
-
 void stile_rwlock_read_lock(stile_rwlock_t *lock)
 {
     /* A billion holds are a leak, and going on would count the lock free. */
-    if (ON_LOCK(READ_LOCK, FOREVER, lock, lock_to_read(lock, NO_DEADLINE)) != 0)
+    if (ON_TAKING(READ_LOCK, FOREVER, lock, rwlock_read_lock_fast(lock),
+                  stile__rwlock_read_lock(lock, NO_DEADLINE)) != 0)
         abort();
 }
 
@@ -163,7 +158,8 @@ bool stile_rwlock_try_read_lock(stile_rwlock_t *lock)
 
 int stile_rwlock_read_lock_until(stile_rwlock_t *lock, const struct timespec *deadline)
 {
-    return ON_LOCK(READ_LOCK, TIMED, lock, lock_to_read(lock, monotonic_deadline(deadline)));
+    return ON_TAKING(READ_LOCK, TIMED, lock, rwlock_read_lock_fast(lock),
+                     stile__rwlock_read_lock(lock, monotonic_deadline(deadline)));
 }
 
 void stile_rwlock_read_unlock(stile_rwlock_t *lock)
@@ -173,7 +169,8 @@ void stile_rwlock_read_unlock(stile_rwlock_t *lock)
 
 void stile_rwlock_write_lock(stile_rwlock_t *lock)
 {
-    ON_LOCK(LOCK, FOREVER, lock, lock_to_write(lock, NO_DEADLINE));
+    ON_TAKING(LOCK, FOREVER, lock, rwlock_write_lock_fast(lock),
+              stile__rwlock_write_lock(lock, NO_DEADLINE));
 }
 
 bool stile_rwlock_try_write_lock(stile_rwlock_t *lock)
@@ -183,7 +180,8 @@ bool stile_rwlock_try_write_lock(stile_rwlock_t *lock)
 
 int stile_rwlock_write_lock_until(stile_rwlock_t *lock, const struct timespec *deadline)
 {
-    return ON_LOCK(LOCK, TIMED, lock, lock_to_write(lock, monotonic_deadline(deadline)));
+    return ON_TAKING(LOCK, TIMED, lock, rwlock_write_lock_fast(lock),
+                     stile__rwlock_write_lock(lock, monotonic_deadline(deadline)));
 }
 
 void stile_rwlock_write_unlock(stile_rwlock_t *lock)
@@ -236,6 +234,7 @@ struct once_call {
     stile_once_t *once;
     void (*routine)(void *);
     void *arg;
+    struct observation *wait; /* until that has ended */
 };
 
 static void end_observed(struct once_call **call)
@@ -247,15 +246,30 @@ static void end_observed(struct once_call **call)
 static void run_observed(void *arg)
 {
     struct once_call *call __attribute__((cleanup(end_observed))) = arg;
+    stile__observe_end(call->wait, true);
+    call->wait = NULL;
     observe_acquire(call->once);
     call->routine(call->arg);
 }
 
-static int call_once_until(struct once_call call, struct deadline deadline)
+PART int run_once(struct once_call call, struct deadline deadline)
 {
-    int result = 0;
-    if (unlikely(!once_is_done(&call.once->word)))
-        result = stile__once_call(&call.once->word, run_observed, &call, deadline);
+    if (likely(!stile_observed_))
+        return stile__once_call(&call.once->word, call.routine, call.arg, deadline);
+    struct observation wait;
+    OBSERVATION_INIT(wait, OBSERVE_ONCE_WAIT, OBSERVED_PATIENCE(deadline), call.once, NULL,
+                     OBSERVE_WHOLE_CALL);
+    call.wait = &wait;
+    stile__observe_begin(&wait);
+    int result = stile__once_call(&call.once->word, run_observed, &call, deadline);
+    if (call.wait)
+        stile__observe_end(&wait, false);
+    return result;
+}
+
+PART int call_once_until(struct once_call call, struct deadline deadline)
+{
+    int result = likely(once_is_done(&call.once->word)) ? 0 : run_once(call, deadline);
     if (result == 0)
         observe_acquire(call.once);
     return result;
@@ -263,17 +277,19 @@ static int call_once_until(struct once_call call, struct deadline deadline)
 
 void stile_once_call(stile_once_t *once, void (*routine)(void *), void *arg)
 {
-    call_once_until((struct once_call){once, routine, arg}, NO_DEADLINE);
+    call_once_until((struct once_call){once, routine, arg, NULL}, NO_DEADLINE);
 }
 
 bool stile_once_try_call(stile_once_t *once, void (*routine)(void *), void *arg)
 {
     static const struct timespec past = {.tv_sec = -1};
-    return call_once_until((struct once_call){once, routine, arg}, monotonic_deadline(&past)) == 0;
+    return call_once_until((struct once_call){once, routine, arg, NULL},
+                           monotonic_deadline(&past)) == 0;
 }
 
 int stile_once_call_until(stile_once_t *once, void (*routine)(void *), void *arg,
                           const struct timespec *deadline)
 {
-    return call_once_until((struct once_call){once, routine, arg}, monotonic_deadline(deadline));
+    return call_once_until((struct once_call){once, routine, arg, NULL},
+                           monotonic_deadline(deadline));
 }

@@ -62,7 +62,7 @@ static unsigned tsan_flags(const struct observation *observation)
 
 void stile__observe_begin(struct observation *observation)
 {
-    if (tracer)
+    if (tracer && observation->step == OBSERVE_WHOLE_CALL)
         tracer->begin(observation);
     if (!sanitizer_watches())
         return;
@@ -83,9 +83,16 @@ void stile__observe_begin(struct observation *observation)
     }
 }
 
+void stile__observe_busy(struct observation *observation)
+{
+    observation->step = OBSERVE_SLOW_STEP;
+    if (tracer)
+        tracer->begin(observation);
+}
+
 void stile__observe_end(struct observation *observation, bool succeeded)
 {
-    if (tracer)
+    if (tracer && !observation_is_unlock(observation))
         tracer->end(observation, succeeded);
     if (!sanitizer_watches())
         return;

@@ -17,12 +17,22 @@ enum observed_action {
     OBSERVE_COND_WAIT, /* the mutex is observed apart: unlocked before this, locked after */
     OBSERVE_SEM_WAIT,
     OBSERVE_BARRIER_WAIT,
+    OBSERVE_CHANNEL_SLEEP, /* this and the next: only the time in the kernel */
+    OBSERVE_PARK_SLEEP,
+    OBSERVE_ONCE_WAIT, /* succeeds if the caller is to run the routine, which a release then ends */
 };
 
 enum observed_patience {
     OBSERVE_FOREVER,
     OBSERVE_TIMED,
     OBSERVE_TRY,
+};
+
+/* Of a call that shows its steps, the tracer hears nothing until the fast one has won or failed. */
+enum observed_step {
+    OBSERVE_WHOLE_CALL,
+    OBSERVE_FAST_STEP,
+    OBSERVE_SLOW_STEP,
 };
 
 /* What a report calls the object of a lock or an unlock. */
@@ -54,8 +64,10 @@ struct observation {
     enum observed_patience patience;
     void *object;
     uint32_t *hints; /* NULL if the object has none */
-    void *caller;
+    void *caller;    /* the return address of the program's call */
+    void *frame;     /* and the stack pointer that goes with it */
     enum observed_lock lock;
+    enum observed_step step;
     uint64_t notes[12]; /* the tracer's, from begin to end */
 };
 
@@ -70,39 +82,55 @@ struct observation {
 
 struct observer {
     void (*begin)(struct observation *observation);
-    void (*end)(struct observation *observation, bool succeeded);
+    void (*end)(struct observation *observation, bool succeeded); /* not called for an unlock */
     void (*release)(void *address);
 };
 
 /* An initialiser would clear the notes too, which costs as much as the lock. */
-static inline void observation_init(struct observation *observation, enum observed_action action,
-                                    enum observed_patience patience, void *object, uint32_t *hints,
-                                    enum observed_lock lock, void *caller)
+#define OBSERVATION_INIT(observation, action_, patience_, object_, hints_, step_)                  \
+    ((observation).action = (action_), (observation).patience = (patience_),                       \
+     (observation).object = (object_), (observation).hints = (hints_),                             \
+     (observation).lock = OBSERVED_LOCK(object_), (observation).step = (step_),                    \
+     (observation).caller = __builtin_return_address(0),                                           \
+     (observation).frame = __builtin_dwarf_cfa())
+
+static inline bool observation_is_unlock(const struct observation *observation)
 {
-    observation->action = action;
-    observation->patience = patience;
-    observation->object = object;
-    observation->hints = hints;
-    observation->lock = lock;
-    observation->caller = caller;
+    return observation->action == OBSERVE_UNLOCK || observation->action == OBSERVE_READ_UNLOCK;
 }
 
 void stile__observe_begin(struct observation *observation);
 
+/* The lock's fast path has failed. */
+void stile__observe_busy(struct observation *observation);
+
 /* After an unlock the object may be gone. */
 void stile__observe_end(struct observation *observation, bool succeeded);
 
-/* Evaluates `call`, which gives 0 or an errno value, as an observed action. */
-#define OBSERVED(action, patience, object, hints, call)                                            \
-    (likely(!stile_observed_) ? (call) : __extension__({                                           \
+#define OBSERVE_(action, patience, object, hints, step, call)                                      \
+    __extension__({                                                                                \
         struct observation observation_;                                                           \
-        observation_init(&observation_, action, patience, object, hints, OBSERVED_LOCK(object),    \
-                         __builtin_return_address(0));                                             \
+        OBSERVATION_INIT(observation_, action, patience, object, hints, step);                     \
         stile__observe_begin(&observation_);                                                       \
         int result_ = (call);                                                                      \
         stile__observe_end(&observation_, result_ == 0);                                           \
         result_;                                                                                   \
-    }))
+    })
+
+/* Evaluates `call`, which gives 0 or an errno value, as an observed action. */
+#define OBSERVED(action, patience, object, hints, call)                                            \
+    (likely(!stile_observed_)                                                                      \
+         ? (call)                                                                                  \
+         : OBSERVE_(action, patience, object, hints, OBSERVE_WHOLE_CALL, call))
+
+#define OBSERVED_PATIENCE(deadline) ((deadline).at ? OBSERVE_TIMED : OBSERVE_FOREVER)
+
+/* The same for `fast ? 0 : slow`, which spares the tracer from guessing whether the call waits. */
+#define OBSERVED_IN_STEPS(action, patience, object, hints, fast, slow)                             \
+    (likely(!stile_observed_)                                                                      \
+         ? ((fast) ? 0 : (slow))                                                                   \
+         : OBSERVE_(action, patience, object, hints, OBSERVE_FAST_STEP,                            \
+                    (fast) ? 0 : (stile__observe_busy(&observation_), (slow))))
 
 void stile__observe_release(void *address);
 void stile__observe_acquire(void *address);

@@ -183,8 +183,10 @@ static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
     /* Counted before the bit is set, so that a thread woken on account of the bit counts us. */
     fetch_add(&end->sleepers, 1, SEQ_CST);
     if (cas_from(&end->cursor, other, other | AWAITED, SEQ_CST))
-        error = deadline_error(stile__futex_wait(low_half(&end->cursor),
-                                                 (uint32_t)(other | AWAITED), ANY_CLASS, deadline));
+        error = OBSERVED(
+            OBSERVE_CHANNEL_SLEEP, OBSERVED_PATIENCE(deadline), channel, NULL,
+            deadline_error(stile__futex_wait(low_half(&end->cursor), (uint32_t)(other | AWAITED),
+                                             ANY_CLASS, deadline)));
     if (fetch_sub(&end->sleepers, 1, SEQ_CST) > 1 && !error)
         relay(channel, side);
     return error;

@@ -207,8 +207,9 @@ int stile_thread_park_until(const struct timespec *deadline)
     while (!error && !take_permit(permit)) {
         if (stile__wait_spin(&wait) || !cas_from(permit, ABSENT, AWAITED, RELAXED))
             continue;
-        error = deadline_error(
-            stile__futex_wait(permit, AWAITED, ANY_CLASS, monotonic_deadline(deadline)));
+        error =
+            OBSERVED(OBSERVE_PARK_SLEEP, OBSERVED_PATIENCE(wait.deadline), permit, NULL,
+                     deadline_error(stile__futex_wait(permit, AWAITED, ANY_CLASS, wait.deadline)));
         cas_from(permit, AWAITED, ABSENT, RELAXED);
     }
     stile__wait_end(&wait);

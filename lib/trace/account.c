@@ -115,14 +115,13 @@ static NOINLINE struct trace_site *add_site(uint32_t *chain, const struct trace_
     return site;
 }
 
-struct trace_site *stile__site_of(uint16_t account, enum trace_role role, uint32_t stack,
-                                  uintptr_t top)
+struct trace_site *stile__site_of(struct trace_site_key key)
 {
-    struct trace_site_key key = {top, stack, account, (uint16_t)role, {0}};
     uint64_t name[2];
     memcpy(key.thread, stile__self.record->name, sizeof key.thread);
     memcpy(name, key.thread, sizeof name);
-    uint64_t hash = hash_step(top, (uint64_t)stack << 32 | (uint64_t)account << 1 | role);
+    uint64_t hash =
+        hash_step(key.top, (uint64_t)key.stack << 32 | (uint64_t)key.account << 1 | key.role);
     uint32_t *chain = &segment()->site_chains[hash_step(hash ^ name[1], name[0]) % SITE_CHAINS];
 
     struct trace_site *site = search(chain, &key);

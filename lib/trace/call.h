@@ -15,6 +15,7 @@ struct call {
     struct origin origin;
     uint8_t patience; /* an observed_patience */
     bool reading;
+    bool tried; /* the lock's fast path has failed */
 
     bool waiting;
     uint16_t account;
@@ -23,6 +24,22 @@ struct call {
     int64_t since;
     uint64_t rivals; /* profile: see stile__profile_expects_wait */
 };
+
+/* An initialiser becomes a string instruction, which costs as much as the lock. */
+static inline void call_init(struct call *call, struct object object, struct origin origin,
+                             uint8_t patience, bool reading)
+{
+    call->object = object;
+    call->origin = origin;
+    call->patience = patience;
+    call->reading = reading;
+    call->tried = call->waiting = false;
+    call->account = 0;
+    call->stack = 0;
+    call->lock = NULL;
+    call->since = 0;
+    call->rivals = 0;
+}
 
 enum outcome {
     OUTCOME_TAKEN,

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "sys/clock.h"
-
 /* Under the table lock. */
 static bool events_have_room(uint32_t count)
 {
@@ -44,7 +42,7 @@ static void send_lock(enum trace_event_type type, const struct trace_hold *hold)
 static NOINLINE void send_nesting(const struct trace_hold *taken, uint64_t *set, uint64_t hash)
 {
     const struct trace_thread *thread = stile__self.record;
-    stile__thread_refresh_name(stile__now());
+    stile__thread_read_name();
     struct table_guard guard;
     stile__tables_lock(&guard);
     if (events_have_room(2 * thread->hold_count + 1)) {
@@ -116,8 +114,9 @@ void stile__check_holds(struct trace_lock *lock, uint32_t stack, bool reading, b
 void stile__check_took(struct call *call)
 {
     if (likely(kind_is_lock(call->object.kind))) {
+        /* A routine that has run blocks nobody again, so no order leads to a once-flag. */
         stile__check_holds(call->lock, call_stack(call), call->reading,
-                           call->patience == OBSERVE_FOREVER);
+                           call->patience == OBSERVE_FOREVER && call->object.kind != KIND_ONCE);
     } else if (call->object.kind == KIND_SEM &&
                load(&call->lock->identity.address, RELAXED) == (uintptr_t)call->object.address) {
         store(&call->lock->stack, call_stack(call), RELAXED);

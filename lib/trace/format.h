@@ -85,7 +85,6 @@ struct trace_frame {
     uint64_t pc;
     uint32_t callee;
     uint16_t module;
-    uint8_t hidden;      /* inside Stile's native library */
     uint8_t interrupted; /* by a signal, so `pc` is not a return address */
 
     uint32_t size;        /* bytes from this frame's stack pointer to its caller's */
@@ -97,16 +96,19 @@ enum trace_kind {
     KIND_MUTEX,
     KIND_RWLOCK,
     KIND_SPIN,
+    KIND_ONCE, /* held while its routine runs; only in a check */
     KIND_COND,
     KIND_SEM,
     KIND_BARRIER,
+    KIND_CHANNEL, /* this and the next: only in a check */
+    KIND_PERMIT,  /* what a parked thread waits for */
     KIND_COUNT,
 };
 
 /* Whether threads hold objects of this kind, rather than only wait on them. */
 static inline bool kind_is_lock(unsigned kind)
 {
-    return kind <= KIND_SPIN;
+    return kind <= KIND_ONCE;
 }
 
 /* Enough to name an object, also after it is gone. */
@@ -164,6 +166,7 @@ struct trace_lock {
             uint8_t warmth; /* acquisitions still to be sampled because of recent contention */
             uint8_t period_log;
             uint8_t sampled; /* some hold was not timed */
+            uint8_t charged; /* a holder was, after the latest waiter came, and `sampled` is set */
         };
     };
 };
@@ -181,8 +184,8 @@ static inline struct trace_hold exclusive_hold(const struct trace_lock *lock)
 {
     bool timed = lock->owner == OWNER_TIMED;
     return (struct trace_hold){.stack = timed ? lock->stack : 0,
-                               .pc = lock->pc,
-                               .sp = lock->owner ? lock->sp : UINT64_MAX,
+                               .pc = lock->owner ? lock->pc : 0,
+                               .sp = lock->sp,
                                .since = timed ? lock->since : 0};
 }
 
@@ -310,10 +313,11 @@ enum trace_role {
 /* The delay that one piece of code, in threads of one name, caused or suffered on one account. */
 struct trace_site {
     struct trace_site_key {
-        uint64_t top; /* a return address to put inside `stack`, or 0 */
+        uint64_t top; /* a return address to put in place of `replaced` inner frames, or 0 */
         uint32_t stack;
         uint16_t account;
-        uint16_t role;
+        uint8_t role;
+        uint8_t replaced;
         char thread[TRACE_NAME_SIZE];
     } key;
     uint64_t count;

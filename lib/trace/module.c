@@ -6,9 +6,9 @@
 
 #include "trace/tracer.h"
 
-static bool is_same(const struct trace_module *module, const struct dl_find_object *found)
+static bool lies_at(const struct trace_module *module, const struct dl_find_object *found)
 {
-    return !module->unloaded && module->start == (uintptr_t)found->dlfo_map_start &&
+    return module->start == (uintptr_t)found->dlfo_map_start &&
            module->end == (uintptr_t)found->dlfo_map_end;
 }
 
@@ -28,6 +28,27 @@ static void write_path(struct trace_module *module, const char *name)
     memcpy(module->path + length, name, strnlen(name, room - length));
 }
 
+/* A library that is loaded again and again mostly lands where it was, and needs no new record. */
+static uint32_t enter(const struct dl_find_object *found)
+{
+    static struct trace_module entry; /* under the table lock */
+    entry = (struct trace_module){.start = (uintptr_t)found->dlfo_map_start,
+                                  .end = (uintptr_t)found->dlfo_map_end,
+                                  .bias = found->dlfo_link_map->l_addr};
+    write_path(&entry, found->dlfo_link_map->l_name);
+    struct trace_module *modules = segment()->modules;
+    for (uint32_t i = 1; i < segment()->header.tables[TABLE_MODULES].used; i++) {
+        if (lies_at(&modules[i], found) && strcmp(modules[i].path, entry.path) == 0) {
+            modules[i].unloaded = false;
+            return i;
+        }
+    }
+    uint32_t index = stile__table_extend(TABLE_MODULES);
+    if (index)
+        modules[index] = entry;
+    return index;
+}
+
 /* Unlike dladdr and dl_iterate_phdr, _dl_find_object takes none of the loader's locks. */
 uint16_t stile__module_of(uintptr_t address)
 {
@@ -36,18 +57,10 @@ uint16_t stile__module_of(uintptr_t address)
         return 0;
     struct trace_module *modules = segment()->modules;
     for (uint32_t i = 1; i < segment()->header.tables[TABLE_MODULES].used; i++) {
-        if (is_same(&modules[i], &found))
+        if (!modules[i].unloaded && lies_at(&modules[i], &found))
             return (uint16_t)i;
     }
-
-    uint32_t index = stile__table_extend(TABLE_MODULES);
-    if (index) {
-        modules[index].start = (uintptr_t)found.dlfo_map_start;
-        modules[index].end = (uintptr_t)found.dlfo_map_end;
-        modules[index].bias = found.dlfo_link_map->l_addr;
-        write_path(&modules[index], found.dlfo_link_map->l_name);
-    }
-    return (uint16_t)index;
+    return (uint16_t)enter(&found);
 }
 
 bool stile__modules_sweep(void)
@@ -57,7 +70,7 @@ bool stile__modules_sweep(void)
         struct trace_module *module = &segment()->modules[i];
         struct dl_find_object found;
         if (!module->unloaded &&
-            (_dl_find_object((void *)module->start, &found) != 0 || !is_same(module, &found))) {
+            (_dl_find_object((void *)module->start, &found) != 0 || !lies_at(module, &found))) {
             module->unloaded = true;
             any = true;
         }

@@ -24,6 +24,12 @@ static uint8_t kind_of(const struct observation *observation)
         return KIND_SEM;
     case OBSERVE_BARRIER_WAIT:
         return KIND_BARRIER;
+    case OBSERVE_CHANNEL_SLEEP:
+        return KIND_CHANNEL;
+    case OBSERVE_PARK_SLEEP:
+        return KIND_PERMIT;
+    case OBSERVE_ONCE_WAIT:
+        return KIND_ONCE;
     default:
         if (observation->lock == OBSERVE_MUTEX)
             return KIND_MUTEX;
@@ -32,7 +38,7 @@ static uint8_t kind_of(const struct observation *observation)
 }
 
 /* The record of a lock that is being taken or released exclusively, or NULL. */
-static struct trace_lock *exclusive_record(const struct observation *observation)
+static inline struct trace_lock *exclusive_record(const struct observation *observation)
 {
     bool exclusive = observation->action == OBSERVE_LOCK || observation->action == OBSERVE_UNLOCK;
     if (is_recording() && exclusive && observation->hints)
@@ -40,6 +46,7 @@ static struct trace_lock *exclusive_record(const struct observation *observation
     return NULL;
 }
 
+/* For a lock that does not show its steps. */
 static bool only_needs_counting(const struct trace_lock *lock)
 {
     return mode_is(TRACE_PROFILE) && profile_is_quiet(lock) && !load(&lock->owner, RELAXED) &&
@@ -51,54 +58,101 @@ static bool release_quickly(struct trace_lock *lock)
     return mode_is(TRACE_PROFILE) ? profile_release_quietly(lock) : check_release_latest(lock);
 }
 
-static void begin_call(struct observation *observation, uintptr_t pc, uintptr_t sp)
+static struct object object_of(const struct observation *observation)
+{
+    return (struct object){observation->object, observation->hints, kind_of(observation), false};
+}
+
+static struct origin origin_of(const struct observation *observation)
+{
+    return (struct origin){(uintptr_t)observation->caller, (uintptr_t)observation->frame};
+}
+
+static bool is_profiled(uint8_t kind)
+{
+    return kind != KIND_ONCE && kind != KIND_CHANNEL && kind != KIND_PERMIT;
+}
+
+static bool begin_call(struct observation *observation)
 {
     struct call *call = &notes_of(observation)->call;
-    *call = (struct call){
-        .object = {observation->object, observation->hints, kind_of(observation), false},
-        .origin = {pc, sp, (uintptr_t)observation->caller},
-        .patience = (uint8_t)observation->patience,
-        .reading =
-            observation->action == OBSERVE_READ_LOCK || observation->action == OBSERVE_READ_UNLOCK,
-    };
-    if (observation->action == OBSERVE_UNLOCK || observation->action == OBSERVE_READ_UNLOCK) {
-        stile__call_releases(&call->object, call->reading, &call->origin);
-    } else if (call_begin(call)) {
-        bool busy = call->object.kind == KIND_SEM ? sem_count(observation->object) == 0
-                                                  : !kind_is_lock(call->object.kind);
-        stile__call_may_block(call, busy);
-    }
+    call_init(call, object_of(observation), origin_of(observation), (uint8_t)observation->patience,
+              observation->action == OBSERVE_READ_LOCK);
+    call->tried = observation->step == OBSERVE_SLOW_STEP;
+    return (is_profiled(call->object.kind) || mode_is(TRACE_CHECK)) && call_begin(call);
+}
+
+/* A rwlock's fast path also fails for reasons of its own. */
+static bool is_busy(const struct call *call)
+{
+    if (call->object.kind == KIND_SEM)
+        return sem_count(call->object.address) == 0;
+    return call->object.kind == KIND_MUTEX ? call->tried : !kind_is_lock(call->object.kind);
+}
+
+static NOINLINE void release_slowly(const struct observation *observation)
+{
+    struct object object = object_of(observation);
+    struct origin origin = origin_of(observation);
+    stile__call_releases(&object, observation->action == OBSERVE_READ_UNLOCK, &origin);
+}
+
+static NOINLINE void begin_wait(struct observation *observation, struct trace_lock *lock)
+{
+    struct notes *notes = notes_of(observation);
+    bool whole = observation->step == OBSERVE_WHOLE_CALL;
+    notes->to_count = lock && whole && only_needs_counting(lock) ? lock : NULL;
+    notes->call.lock = NULL;
+    if (!notes->to_count && begin_call(observation))
+        stile__call_may_block(&notes->call, is_busy(&notes->call));
 }
 
 static void begin(struct observation *observation)
 {
-    struct notes *notes = notes_of(observation);
     struct trace_lock *lock = exclusive_record(observation);
-    notes->call.lock = NULL;
-    notes->to_count = NULL;
-    if (lock && observation->action == OBSERVE_LOCK && only_needs_counting(lock))
-        notes->to_count = lock;
-    else if (!(lock && observation->action == OBSERVE_UNLOCK && release_quickly(lock)))
-        begin_call(observation, CALLER.pc, CALLER.sp);
+    if (!observation_is_unlock(observation))
+        begin_wait(observation, lock);
+    else if (!lock || !release_quickly(lock))
+        release_slowly(observation);
+}
+
+static void count(struct trace_lock *lock, const struct observation *observation)
+{
+    profile_count_write(lock, (uintptr_t)observation->caller, (uintptr_t)observation->frame);
+}
+
+static void took_at_once(struct observation *observation)
+{
+    struct trace_lock *lock = exclusive_record(observation);
+    if (lock && mode_is(TRACE_PROFILE) && profile_is_quiet(lock)) {
+        count(lock, observation);
+    } else if (lock && mode_is(TRACE_CHECK) && own_record() && !stile__self.inside) {
+        struct origin origin = origin_of(observation);
+        stile__check_holds(lock, stile__stack_of(&origin), false,
+                           observation->patience == OBSERVE_FOREVER);
+    } else if (begin_call(observation)) {
+        stile__call_end(&notes_of(observation)->call, OUTCOME_TAKEN);
+    }
 }
 
 static void end(struct observation *observation, bool succeeded)
 {
     struct notes *notes = notes_of(observation);
-    if (notes->to_count && succeeded) {
-        profile_count_write(notes->to_count, (uintptr_t)observation->caller, CALLER.sp);
-    } else if (notes->call.lock) {
-        notes->call.origin.pc = CALLER.pc;
-        notes->call.origin.sp = CALLER.sp;
+    if (observation->step == OBSERVE_FAST_STEP)
+        took_at_once(observation);
+    else if (notes->to_count && succeeded)
+        count(notes->to_count, observation);
+    else if (notes->call.lock)
         stile__call_end(&notes->call, succeeded ? OUTCOME_TAKEN : OUTCOME_GAVE_UP);
-    }
 }
 
-/* Of all that the library releases, only a semaphore has a record. */
+/* Of all that the library releases, only a semaphore and a once-flag have records. */
 static void release(void *address)
 {
-    if (mode_is(TRACE_CHECK))
-        stile__call_releases(&(struct object){address, NULL, KIND_SEM, false}, false, NULL);
+    struct trace_lock *lock = mode_is(TRACE_CHECK) ? stile__lock_at(address) : NULL;
+    if (lock && !stile__self.inside &&
+        (lock->identity.kind == KIND_SEM || lock->identity.kind == KIND_ONCE))
+        stile__check_releases(lock, false);
 }
 
 STILE_API const struct observer STILE_TRACER = {begin, end, release};

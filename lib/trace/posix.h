@@ -22,10 +22,14 @@ struct request {
 static inline struct call call_for(struct object object, struct request request, uintptr_t pc,
                                    uintptr_t sp)
 {
-    return (struct call){.object = object,
-                         .origin = {pc, sp, 0},
-                         .patience = request.patience,
-                         .reading = request.reading};
+    struct call call;
+    call_init(&call, object, (struct origin){pc, sp}, request.patience, request.reading);
+    return call;
+}
+
+static inline bool is_unwinders(uintptr_t pc)
+{
+    return pc - stile__tracer.unwinder_start < stile__tracer.unwinder_size;
 }
 
 int stile__traced_mutex_lock(pthread_mutex_t *mutex, struct request request, uintptr_t pc,
@@ -43,6 +47,7 @@ int stile__traced_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex, struct
 int stile__traced_sem_wait(sem_t *sem, struct request request, uintptr_t pc, uintptr_t sp);
 int stile__traced_sem_post(sem_t *sem);
 int stile__traced_barrier_wait(pthread_barrier_t *barrier, uintptr_t pc, uintptr_t sp);
+int stile__traced_once(pthread_once_t *once, void (*routine)(void), uintptr_t pc, uintptr_t sp);
 
 struct object stile__mutex_object(pthread_mutex_t *mutex);
 

@@ -37,11 +37,6 @@ static bool is_mine(const struct posix_mutex *mutex)
 }
 
 /* Taking a stack needs the unwinder's own mutex, so nothing is recorded while that is held. */
-static bool is_unwinders(uintptr_t pc)
-{
-    return pc - stile__tracer.unwinder_start < stile__tracer.unwinder_size;
-}
-
 static int lock_for_unwinder(pthread_mutex_t *mutex, struct request request)
 {
     bool outermost = !stile__self.inside;
@@ -109,7 +104,7 @@ int stile__traced_mutex_unlock(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t s
     }
     if (unlock_frees(as_mutex(mutex))) {
         struct object object = stile__mutex_object(mutex);
-        stile__call_releases(&object, false, &(struct origin){pc, sp, 0});
+        stile__call_releases(&object, false, &(struct origin){pc, sp});
     }
     return stile__posix_mutex_unlock(mutex);
 }
@@ -133,14 +128,32 @@ static int lock_rwlock(pthread_rwlock_t *lock, struct request request)
                            : stile__posix_rwlock_clockwrlock(lock, request.clock, request.at);
 }
 
+/* The fast path of a plain call. Sets `tried` if there is one. */
+static bool take_rwlock_if_free(struct call *call)
+{
+    struct posix_rwlock *lock = as_rwlock(call->object.address);
+    call->tried = call->patience == OBSERVE_FOREVER && rwlock_is_default(lock);
+    if (!call->tried)
+        return false;
+    if (call->reading)
+        return rwlock_read_lock_fast(&lock->core);
+    if (!rwlock_write_lock_fast(&lock->core))
+        return false;
+    store(&lock->writer, thread_id(), RELAXED);
+    return true;
+}
+
 int stile__traced_rwlock_lock(pthread_rwlock_t *lock, struct request request, uintptr_t pc,
                               uintptr_t sp)
 {
     struct call call = call_for(rwlock_object(lock), request, pc, sp);
     if (!call_begin(&call))
         return lock_rwlock(lock, request);
-    stile__call_may_block(&call, load(&as_rwlock(lock)->writer, RELAXED) != 0);
-    int error = lock_rwlock(lock, request);
+    int error = 0;
+    if (!take_rwlock_if_free(&call)) {
+        stile__call_may_block(&call, load(&as_rwlock(lock)->writer, RELAXED) != 0);
+        error = lock_rwlock(lock, request);
+    }
     stile__call_end(&call, outcome_of(error));
     return error;
 }
@@ -149,7 +162,7 @@ int stile__traced_rwlock_unlock(pthread_rwlock_t *lock, uintptr_t pc, uintptr_t 
 {
     struct object object = rwlock_object(lock);
     bool reading = load(&as_rwlock(lock)->writer, RELAXED) == 0;
-    stile__call_releases(&object, reading, &(struct origin){pc, sp, 0});
+    stile__call_releases(&object, reading, &(struct origin){pc, sp});
     return stile__posix_rwlock_unlock(lock);
 }
 
@@ -177,6 +190,6 @@ int stile__traced_spin_lock(pthread_spinlock_t *lock, struct request request, ui
 int stile__traced_spin_unlock(pthread_spinlock_t *lock, uintptr_t pc, uintptr_t sp)
 {
     struct object object = spin_object(lock);
-    stile__call_releases(&object, false, &(struct origin){pc, sp, 0});
+    stile__call_releases(&object, false, &(struct origin){pc, sp});
     return stile__posix_spin_unlock(lock);
 }

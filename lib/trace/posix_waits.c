@@ -4,6 +4,7 @@
 #include "posix/barrier.h"
 #include "posix/cond.h"
 #include "posix/mutex.h"
+#include "posix/once.h"
 #include "posix/sem.h"
 #include "sync/sem.h"
 #include "trace/posix.h"
@@ -140,6 +141,36 @@ int stile__traced_barrier_wait(pthread_barrier_t *object, uintptr_t pc, uintptr_
     if (call_begin(&call))
         stile__call_blocks(&call, 0);
     return stile__posix_barrier_wait(object);
+}
+
+/* Once: a lock, which the caller that runs the routine holds meanwhile. */
+
+struct once_run {
+    struct call *call;
+    void (*routine)(void);
+};
+
+static void end_routine(struct once_run **run)
+{
+    stile__call_releases(&(*run)->call->object, false, NULL);
+}
+
+static void run_routine(void *arg)
+{
+    struct once_run *run __attribute__((cleanup(end_routine))) = arg;
+    stile__call_end(run->call, OUTCOME_TAKEN);
+    run->routine();
+}
+
+int stile__traced_once(pthread_once_t *once, void (*routine)(void), uintptr_t pc, uintptr_t sp)
+{
+    struct call call CANCELLABLE =
+        call_for((struct object){once, NULL, KIND_ONCE, false}, (struct request){0}, pc, sp);
+    if (!mode_is(TRACE_CHECK) || is_unwinders(pc) || !call_begin(&call))
+        return stile__posix_once(once, routine);
+    stile__call_blocks(&call, 0);
+    return stile__once_call((uint32_t *)once, run_routine, &(struct once_run){&call, routine},
+                            NO_DEADLINE);
 }
 
 /* Join, which is glibc's. An export without a version catches references to any version. */

@@ -1,7 +1,5 @@
 #include "trace/profile.h"
 
-#include "sys/clock.h"
-
 /*
  * A sample reads the clock twice and takes a stack, about 100 ns in all. Samples are thinned out
  * until they are this far apart, or to one acquisition in 2^MAX_PERIOD_LOG.
@@ -14,6 +12,9 @@
 
 /* Acquisitions that are all sampled after a wait, since one wait suggests more. */
 #define WARMTH 16
+
+/* Unless they come closer together than this, when their samples would be a tenth of the work. */
+#define WARM_GAP MICROSECONDS
 
 static void add_to_site(struct trace_site *site, int64_t delay, uint64_t count)
 {
@@ -42,8 +43,10 @@ static void start_waiting(struct call *call, int64_t since)
     if (!call->account)
         call->account = stile__account_for_wait(call->lock);
     stile__thread_refresh_name(since);
-    if (kind_is_lock(call->object.kind))
+    if (kind_is_lock(call->object.kind)) {
+        store(&call->lock->charged, false, RELAXED);
         fetch_add(&call->lock->queue, 1 - ((uint64_t)since << WAITER_BITS), RELAXED);
+    }
 }
 
 void stile__profile_blocks(struct call *call)
@@ -59,7 +62,9 @@ static void record_wait(struct call *call, int64_t waited)
     int64_t worst = load(&account->worst, RELAXED);
     while (waited > worst && !cas(&account->worst, &worst, waited, RELAXED, RELAXED))
         continue;
-    add_to_site(stile__site_of(call->account, ROLE_WAITER, call_stack(call), 0), waited, 1);
+    struct trace_site_key key = {
+        .stack = call_stack(call), .account = call->account, .role = ROLE_WAITER};
+    add_to_site(stile__site_of(key), waited, 1);
 }
 
 /* Returns the time. */
@@ -98,7 +103,7 @@ bool stile__profile_expects_wait(struct call *call)
     if (load(&lock->owner, RELAXED) || (load(&lock->queue, RELAXED) & WAITER_MASK) ||
         (!call->reading && (load(&lock->reads, RELAXED) & READER_MASK)))
         return true;
-    if (!profile_is_quiet(lock))
+    if (call->tried || !profile_is_quiet(lock))
         call->since = stile__now();
     return false;
 }
@@ -110,8 +115,8 @@ bool stile__profile_expects_wait(struct call *call)
 static void schedule_sample(struct trace_lock *lock, int64_t gap, int64_t now)
 {
     uint8_t warmth = load(&lock->warmth, RELAXED);
-    if (warmth) {
-        store(&lock->warmth, (uint8_t)(warmth - 1), RELAXED);
+    store(&lock->warmth, (uint8_t)(warmth && gap >= WARM_GAP ? warmth - 1 : 0), RELAXED);
+    if (warmth && gap >= WARM_GAP) {
         store(&lock->countdown, 0, RELAXED);
         return;
     }
@@ -148,7 +153,7 @@ static void took(struct call *call, int64_t now)
     struct trace_lock *lock = call->lock;
     struct trace_thread *thread = stile__self.record;
     bool sampled = now || !profile_is_quiet(lock);
-    uintptr_t pc = call->origin.first_shown ? call->origin.first_shown : call->origin.pc;
+    uintptr_t pc = call->origin.pc;
     if (call->reading) {
         fetch_add(&lock->reads, (UINT64_C(1) << READER_BITS) + 1, RELAXED);
         store(&lock->countdown, load(&lock->countdown, RELAXED) - 1, RELAXED);
@@ -189,8 +194,8 @@ void stile__profile_end(struct call *call, enum outcome outcome)
 }
 
 /*
- * A hold that was not sampled has no stack, so take the release's. If the stack has shrunk since,
- * the function that took the lock has returned, or is leaving by a tail call: put it back on top.
+ * A hold that was not sampled has no stack, so take the release's. Its frames above the one that
+ * took the lock are still the same, and that one's return address is known.
  */
 static void blame(struct trace_lock *lock, const struct trace_hold *hold,
                   const struct origin *origin, int64_t now)
@@ -199,10 +204,16 @@ static void blame(struct trace_lock *lock, const struct trace_hold *hold,
     if (!owed)
         return;
     stile__thread_refresh_name(now);
-    uint32_t stack = hold->stack ? hold->stack : stile__stack_of(origin);
-    uintptr_t top = !hold->stack && origin->sp > hold->sp ? hold->pc : 0;
-    struct trace_site *site =
-        stile__site_of(stile__account_for_wait(lock), ROLE_HOLDER, stack, top);
+    struct trace_site_key key = {.stack = hold->stack ? hold->stack : stile__stack_of(origin),
+                                 .account = stile__account_for_wait(lock),
+                                 .role = ROLE_HOLDER};
+    if (!hold->stack && hold->pc) {
+        key.top = hold->pc;
+        key.replaced = (uint8_t)stile__frames_up_to(key.stack, origin, hold->sp);
+    }
+    struct trace_site *site = stile__site_of(key);
+    store(&lock->charged, load(&lock->sampled, RELAXED), RELAXED);
+    *latest_charge(lock) = (struct charge){lock, ticks()};
     add_to_site(site, owed, 1);
     store(&lock->last_blamed, site ? (uint32_t)(site - segment()->sites) : 0, RELAXED);
 }
@@ -210,7 +221,7 @@ static void blame(struct trace_lock *lock, const struct trace_hold *hold,
 void stile__profile_releases(struct trace_lock *lock, bool reading, const struct origin *origin)
 {
     struct trace_thread *thread = thread_is_traced() ? stile__self.record : NULL;
-    struct trace_hold hold = {.sp = UINT64_MAX};
+    struct trace_hold hold = {0};
     bool last = true;
     if (reading) {
         int position = thread ? find_hold(thread, lock_index(lock)) : -1;
@@ -226,7 +237,7 @@ void stile__profile_releases(struct trace_lock *lock, bool reading, const struct
     }
 
     /* Of overlapping readers, it is the last to leave that kept the writer waiting. */
-    bool owes = thread && last && load(&lock->queue, RELAXED) != load(&lock->settled, RELAXED);
+    bool owes = thread && last && profile_must_charge(lock);
     if (!hold.since && !owes)
         return;
     int64_t now = stile__now();

@@ -6,7 +6,41 @@
 #ifndef STILE_TRACE_PROFILE_H
 #define STILE_TRACE_PROFILE_H
 
+#include "sys/clock.h"
 #include "trace/call.h"
+
+/*
+ * Charging a hold takes about 150 ns, with the lock held. So on a busy lock, while no new waiter
+ * comes, a thread charges only the first hold that ends this many ticks (5 to 16 us) after the
+ * last. That hold stands for those between: a sample weighted by duration, which never skips a long
+ * one.
+ */
+#define CHARGE_GAP (1 << 14)
+
+static inline uint64_t ticks(void)
+{
+#if defined(__x86_64__)
+    return __builtin_ia32_rdtsc(); /* a third of the cost of the clock */
+#else
+    return (uint64_t)stile__now();
+#endif
+}
+
+static inline struct charge *latest_charge(const struct trace_lock *lock)
+{
+    return &stile__self.charges[lock_index(lock) % CHARGES_KEPT];
+}
+
+/* Whether the hold that is ending is to be charged with the delay so far. */
+static inline bool profile_must_charge(const struct trace_lock *lock)
+{
+    uint64_t queue = load(&lock->queue, RELAXED);
+    if (likely(queue == load(&lock->settled, RELAXED)))
+        return false;
+    const struct charge *latest = latest_charge(lock);
+    return !(queue & WAITER_MASK) || !load(&lock->charged, RELAXED) || latest->lock != lock ||
+           ticks() - latest->ticks >= CHARGE_GAP;
+}
 
 /* Whether the next acquisition is one that only needs counting. */
 static inline bool profile_is_quiet(const struct trace_lock *lock)
@@ -27,7 +61,7 @@ static inline void profile_count_write(struct trace_lock *lock, uintptr_t pc, ui
 /* All that releasing an exclusive hold needs, unless this returns false. */
 static inline bool profile_release_quietly(struct trace_lock *lock)
 {
-    if (lock->owner == OWNER_TIMED || load(&lock->queue, RELAXED) != load(&lock->settled, RELAXED))
+    if (lock->owner == OWNER_TIMED || profile_must_charge(lock))
         return false;
     store(&lock->owner, 0, RELAXED);
     return true;
@@ -47,8 +81,7 @@ void stile__account_close(struct trace_lock *lock);
 /* The account to charge a wait to. A lock that is waited for may leave its pool for its own. */
 uint16_t stile__account_for_wait(struct trace_lock *lock);
 
-/* The site of this thread, or NULL if there is no room. */
-struct trace_site *stile__site_of(uint16_t account, enum trace_role role, uint32_t stack,
-                                  uintptr_t top);
+/* The site with this key and this thread's name, or NULL if there is no room. */
+struct trace_site *stile__site_of(struct trace_site_key key);
 
 #endif

@@ -146,7 +146,7 @@ static void remember_range(uintptr_t low, uintptr_t high)
         self->stack_high = high;
 }
 
-static uint32_t add_frame(uint32_t callee, const struct step *step, bool hidden)
+static uint32_t add_frame(uint32_t callee, const struct step *step)
 {
     struct trace_frame *frames = segment()->frames;
     uint32_t index = stile__table_extend(TABLE_FRAMES);
@@ -157,7 +157,6 @@ static uint32_t add_frame(uint32_t callee, const struct step *step, bool hidden)
         .pc = step->pc,
         .callee = callee,
         .module = stile__module_of(step->pc),
-        .hidden = hidden,
         .interrupted = step->interrupted,
         .size = FRAME_UNPREDICTABLE,
         .next = *chain,
@@ -169,10 +168,6 @@ static uint32_t add_frame(uint32_t callee, const struct step *step, bool hidden)
 static uint32_t intern(const struct walk *walk)
 {
     unsigned count = walk->count < depth_kept() ? walk->count : depth_kept();
-    unsigned hidden = 0;
-    while (hidden < count && walk->steps[hidden].pc != walk->origin->first_shown)
-        hidden++;
-
     struct table_guard guard;
     bool locked = false;
     uint32_t stack = 0;
@@ -185,7 +180,7 @@ static uint32_t intern(const struct walk *walk)
             index = find_frame(stack, step->pc);
         }
         if (!index)
-            index = add_frame(stack, step, i < hidden && hidden < count);
+            index = add_frame(stack, step);
         if (!index)
             break;
         /* A reader that sees half of this finds no known return address, and unwinds. */
@@ -219,6 +214,23 @@ uint32_t stile__stack_of(const struct origin *origin)
     if (likely(replay(origin, &stack)) || table_is_full(TABLE_FRAMES))
         return stack;
     return unwind(origin);
+}
+
+unsigned stile__frames_up_to(uint32_t stack, const struct origin *origin, uintptr_t sp)
+{
+    uint32_t sizes[TRACE_MAX_DEPTH]; /* outermost first */
+    unsigned depth = 0;
+    for (; stack && depth < TRACE_MAX_DEPTH; stack = segment()->frames[stack].callee)
+        sizes[depth++] = load(&segment()->frames[stack].size, RELAXED);
+
+    unsigned count = 0;
+    for (uintptr_t at = origin->sp; count < depth && at <= sp;) {
+        uint32_t size = sizes[depth - ++count];
+        if (size == FRAME_UNPREDICTABLE)
+            break;
+        at += size;
+    }
+    return count;
 }
 
 /* Another library may come to lie where this one did, so the trie must start afresh. */

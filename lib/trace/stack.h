@@ -14,14 +14,16 @@
 struct origin {
     uintptr_t pc;
     uintptr_t sp;
-    uintptr_t first_shown; /* if not 0, the frames inside the one with this pc are Stile's own */
 };
 
 /* The caller of the function that this stands in, or is inlined into. */
 #define CALLER                                                                                     \
-    ((struct origin){(uintptr_t)__builtin_return_address(0), (uintptr_t)__builtin_dwarf_cfa(), 0})
+    ((struct origin){(uintptr_t)__builtin_return_address(0), (uintptr_t)__builtin_dwarf_cfa()})
 
 /* 0 if not even one frame could be recorded. */
 uint32_t stile__stack_of(const struct origin *origin);
+
+/* How many inner frames of `stack`, which begins at `origin`, lie no higher than `sp`. */
+unsigned stile__frames_up_to(uint32_t stack, const struct origin *origin, uintptr_t sp);
 
 #endif

@@ -16,10 +16,10 @@
 /* A system call at most this often costs a busy thread under a thousandth of its time. */
 #define NAME_LIFETIME MILLISECONDS
 
-static void read_name(struct trace_thread *thread)
+void stile__thread_read_name(void)
 {
     int saved_errno = errno;
-    prctl(PR_GET_NAME, thread->name);
+    prctl(PR_GET_NAME, stile__self.record->name);
     errno = saved_errno;
 }
 
@@ -27,7 +27,7 @@ void stile__thread_refresh_name(int64_t now)
 {
     if (now - stile__self.named_at >= NAME_LIFETIME) {
         stile__self.named_at = now;
-        read_name(stile__self.record);
+        stile__thread_read_name();
     }
 }
 
@@ -36,7 +36,7 @@ static void note_last_name(void *unused)
 {
     (void)unused;
     if (is_recording() && own_record() && stile__self.record->hold_count > 0)
-        read_name(stile__self.record);
+        stile__thread_read_name();
 }
 
 static void watch_for_exit(void)
@@ -103,10 +103,10 @@ bool stile__thread_enrol(void)
         thread->sequence += thread->sequence % 2;
         thread->handle = pthread_self();
         thread->tid = (uint32_t)gettid();
-        read_name(thread);
         watch_for_exit();
         stile__self.record = thread;
         stile__self.index = index;
+        stile__thread_read_name();
     }
     stile__self.refused = !index;
     stile__tables_unlock(&guard);

@@ -16,6 +16,7 @@ enum {
     SITE_CHAINS = 1 << 14,
     NESTING_SETS = 1 << 16,
     NESTING_WAYS = 8,
+    CHARGES_KEPT = 4,
 };
 
 /* Nearly all of this is never touched, and so takes no memory. */
@@ -76,6 +77,10 @@ struct traced_thread {
     uintptr_t stack_low, stack_high; /* a range that unwinding has shown to be stack */
     uint32_t unlisted_holds;         /* that did not fit in the record */
     int64_t named_at;
+    struct charge {
+        const struct trace_lock *lock;
+        uint64_t ticks;
+    } charges[CHARGES_KEPT]; /* profile: when this thread last charged a hold of that lock */
 };
 
 extern INTERNAL __thread struct traced_thread stile__self;
@@ -137,7 +142,8 @@ bool stile__modules_sweep(void);
 /* Gives this thread a record. Returns whether there was room. */
 bool stile__thread_enrol(void);
 
-/* Copies this thread's name to its record, unless that was done a moment ago. */
+/* Each copies this thread's name to its record; the second not if it did so a moment ago. */
+void stile__thread_read_name(void);
 void stile__thread_refresh_name(int64_t now);
 
 /* Removes a hold from this thread's list. */

@@ -103,6 +103,58 @@ SCENE(one_long_native_hold)
     join_waiters();
 }
 
+SCENE(one_long_hold_of_a_hot_native_lock)
+{
+    for (int i = 0; i < 1000000; i++)
+        native_victim();
+    one_long_native_hold();
+    require(true);
+}
+
+static VISIBLE void put_apple_back(void)
+{
+    require(pthread_mutex_unlock(&apple) == 0);
+}
+
+static VISIBLE void finish_with_apple(void)
+{
+    put_apple_back();
+    join_waiters();
+}
+
+SCENE(hot_lock_released_further_down)
+{
+    for (int i = 0; i < 1000000; i++)
+        victim();
+    pthread_mutex_lock(&apple); /* taken further up */
+    keep_waiting(victim);
+    finish_with_apple();
+    require(true);
+}
+
+static void stay_in_handler(int number)
+{
+    (void)number;
+    meet(2);
+    pause();
+}
+
+/* A waiter stays queued throughout, so that every release owes it something. */
+SCENE(brief_holds_around_a_long_one)
+{
+    signal(SIGUSR1, stay_in_handler);
+    pthread_mutex_lock(&apple);
+    struct worker *waiter = start("stalled", victim);
+    worker_await_sleep(waiter);
+    pthread_kill(waiter->thread, SIGUSR1);
+    meet(2);
+    pthread_mutex_unlock(&apple);
+    for (int i = 0; i < 100000; i++)
+        victim();
+    hog();
+    join_waiters();
+}
+
 static bool work_has_come;
 static sem_t jobs;
 

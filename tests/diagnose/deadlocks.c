@@ -253,6 +253,20 @@ static void knife_then_fork(void)
     sem_wait(&fork_token);
 }
 
+static void take_tokens(void)
+{
+    for (;;)
+        sem_wait(&fork_token);
+}
+
+SCENE(nested_monitor_with_a_handler_and_an_idle_pool)
+{
+    sem_init(&fork_token, 0, 0);
+    worker_await_sleep(start("worker", take_tokens));
+    sem_post(&fork_token);
+    nested_monitor_with_a_handler();
+}
+
 SCENE(two_semaphores)
 {
     sem_init(&fork_token, 0, 1);
@@ -318,4 +332,87 @@ SCENE(native_lost_wake_up)
     static stile_cond_t native_cond;
     stile_mutex_lock(&native_mutex);
     stile_cond_wait(&native_cond, &native_mutex);
+}
+
+static void *take_native_mutex(void *unused)
+{
+    stile_mutex_lock(&native_mutex);
+    return unused;
+}
+
+SCENE(native_join_while_holding)
+{
+    stile_thread_t *thread;
+    stile_mutex_lock(&native_mutex);
+    stile_thread_start(&thread, &(stile_thread_options_t){.name = "worker"}, take_native_mutex,
+                       NULL);
+    stile_thread_join(thread, NULL);
+    abort();
+}
+
+static pthread_once_t setup = PTHREAD_ONCE_INIT;
+static stile_once_t native_setup;
+
+static void set_up_under_apple(void)
+{
+    meet(2);
+    take_apple();
+}
+
+static void set_up(void)
+{
+    pthread_once(&setup, set_up_under_apple);
+}
+
+static void set_up_natively_under_apple(void *unused)
+{
+    (void)unused;
+    set_up_under_apple();
+}
+
+static void set_up_natively(void)
+{
+    stile_once_call(&native_setup, set_up_natively_under_apple, NULL);
+}
+
+static void set_up_twice(void (*call)(void))
+{
+    take_apple();
+    start("first", call);
+    meet(2);
+    call();
+}
+
+SCENE(once_while_holding)
+{
+    set_up_twice(set_up);
+}
+
+SCENE(native_once_while_holding)
+{
+    set_up_twice(set_up_natively);
+}
+
+static void set_up_again(void)
+{
+    pthread_once(&setup, set_up_again);
+}
+
+SCENE(once_within_itself)
+{
+    set_up_again();
+}
+
+static void park(void)
+{
+    stile_thread_park();
+}
+
+SCENE(channel_and_parking)
+{
+    stile_channel_t *channel;
+    void *item;
+    stile_channel_create(&channel, 1);
+    start("parker", park);
+    stile_channel_receive(channel, &item);
 }

@@ -341,3 +341,117 @@ SCENE(fork_while_holding)
     pthread_mutex_lock(&banana);
     wait(NULL);
 }
+
+static void wait_within_banana(void)
+{
+    pthread_mutex_lock(&banana);
+    wait_for_work();
+}
+
+static void lead_and_follow(void)
+{
+    start("leader", wait_within_banana);
+    start("follower", wait_within_banana);
+}
+
+/* A timer's handler may be what brings the next piece of work. */
+SCENE(leader_and_follower_wait_for_a_tick)
+{
+    sem_init(&alarmed, 0, 1);
+    wait_for_alarmed();
+    lead_and_follow();
+    for (int i = 0; i < 2; i++) {
+        on_alarm(post_alarmed);
+        wait_for_alarmed();
+    }
+}
+
+SCENE(leader_and_follower_wait_to_be_stopped)
+{
+    sem_init(&alarmed, 0, 0);
+    signal(SIGTERM, post_alarmed);
+    if (fork() == 0) {
+        linger();
+        _exit(kill(getppid(), SIGTERM));
+    }
+    lead_and_follow();
+    wait_for_alarmed();
+}
+
+static pthread_once_t setup = PTHREAD_ONCE_INIT;
+
+static void give_up_setting_up(void)
+{
+    pthread_exit(NULL);
+}
+
+static void try_to_set_up(void)
+{
+    pthread_once(&setup, give_up_setting_up);
+}
+
+static void set_up_slowly(void)
+{
+    meet(2);
+    linger();
+    nest(&apple, &banana);
+}
+
+static void set_up(void)
+{
+    pthread_once(&setup, set_up_slowly);
+}
+
+SCENE(slow_once_after_an_abandoned_one)
+{
+    play_out("quitter", try_to_set_up);
+    struct worker *runner = start("runner", set_up);
+    meet(2);
+    set_up();
+    worker_join(runner);
+    take_apple();
+    set_up();
+}
+
+static stile_channel_t *channel;
+static stile_thread_t *parker;
+
+static void *park_and_receive(void *item)
+{
+    take_apple();
+    meet(2);
+    stile_thread_park();
+    stile_channel_receive(channel, &item);
+    release_apple();
+    return item;
+}
+
+static void unpark(int number)
+{
+    (void)number;
+    stile_thread_unpark(parker);
+}
+
+static void send_late(void)
+{
+    linger();
+    linger();
+    stile_channel_send(channel, NULL);
+}
+
+static void pass_apple(void)
+{
+    take_apple();
+    release_apple();
+}
+
+SCENE(holder_parks_and_waits_on_a_channel)
+{
+    require(stile_channel_create(&channel, 1) == 0);
+    require(stile_thread_start(&parker, NULL, park_and_receive, NULL) == 0);
+    meet(2);
+    on_alarm(unpark);
+    start("sender", send_late);
+    play_out("waiter", pass_apple);
+    stile_thread_join(parker, NULL);
+}

@@ -211,8 +211,13 @@ SCENE(too_many_holds)
     opposite_orders();
 }
 
+static int known_to_tracer;
+
 static void *wait_for_cherry(void *unused)
 {
+    pthread_rwlock_rdlock(&bible);
+    pthread_rwlock_unlock(&bible);
+    __atomic_add_fetch(&known_to_tracer, 1, __ATOMIC_RELAXED);
     pthread_mutex_lock(&cherry);
     pthread_mutex_unlock(&cherry);
     return unused;
@@ -229,6 +234,8 @@ static void crowd_around_cherry(int count)
         if (pthread_create(&threads[i], &attr, wait_for_cherry, NULL) != 0)
             exit(77);
     }
+    while (__atomic_load_n(&known_to_tracer, __ATOMIC_RELAXED) < count)
+        sched_yield();
     pthread_mutex_unlock(&cherry);
     for (int i = 0; i < count; i++)
         pthread_join(threads[i], NULL);
@@ -243,4 +250,11 @@ SCENE(too_many_threads)
 {
     opposite_orders();
     crowd_around_cherry(17000);
+}
+
+SCENE(opposite_orders_around_a_change_of_name)
+{
+    nest(&apple, &banana);
+    pthread_setname_np(pthread_self(), "renamed");
+    nest(&banana, &apple);
 }

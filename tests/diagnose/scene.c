@@ -18,7 +18,7 @@ pthread_cond_t ripe = PTHREAD_COND_INITIALIZER;
 static struct scene {
     const char *name;
     void (*play)(void);
-} scenes[128];
+} scenes[256];
 static size_t scene_count;
 
 void require(bool condition)

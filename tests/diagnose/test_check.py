@@ -25,6 +25,11 @@ FAULTS = {
     "join_while_holding": ("deadlock", 'holds mutex apple and waits to join "worker"'),
     "c11_join_while_holding": ("deadlock", "holds mutex c11_mutex and waits to join"),
     "woken_waiter_needs_its_mutex": ("deadlock", "holds mutex apple and waits for mutex banana"),
+    "native_join_while_holding": ("deadlock", r'waits to join "worker"(.*\n)+  and waits in\n'
+                                              " +native_join_while_holding at"),
+    "once_while_holding": ("deadlock", 'apple and waits for once-flag setup, held by "first"'),
+    "native_once_while_holding": ("deadlock", "holds once-flag native_setup and waits for mutex"),
+    "once_within_itself": ("relock", "waits for once-flag setup, held by itself"),
     "native_locks": ("deadlock", "holds mutex native_mutex and waits for rwlock native_rwlock"),
     "cxx_deadlock": ("deadlock", "holds mutex bank::ledger and waits for rwlock bank::rates"),
     "relock": ("relock", "holds mutex apple and waits for mutex apple, held by itself"),
@@ -34,16 +39,20 @@ FAULTS = {
     "nested_monitor": ("hang", "holds mutex apple and waits on condvar ripe"),
     "nested_monitor_with_a_handler": ("hang", 'waits for mutex apple, held by "sleeper"'),
     "nested_monitor_in_a_child_made_without_handlers": ("hang", "waits for mutex apple"),
+    "nested_monitor_with_a_handler_and_an_idle_pool": ("hang", 'apple, held by "sleeper"'),
     "lost_wake_up": ("hang", "waits on condvar ripe"),
     "native_lost_wake_up": ("hang", "waits on condvar native_cond"),
     "two_semaphores": ("hang", "holds semaphore fork_token and waits for semaphore knife_token"),
     "two_semaphores_with_a_handler": ("hang", 'semaphore fork_token, held by "alice"'),
+    "channel_and_parking": ("hang", r"(?s)(?=.*waits on permit #)(?=.*waits on channel #\d.\n"
+                                    r"  It waits in\n +channel_and_parking at)"),
     "barrier_one_short": ("hang", "waits on barrier gate"),
     "opposite_orders": ("lock-order", r'"bob" \(\d+\) held mutex banana and then took mutex apple'),
     "opposite_orders_then_killed": ("lock-order", "held mutex apple and then took mutex banana"),
     "opposite_orders_in_many_children": ("lock-order", "1 finding"),
     "opposite_orders_after_a_million_locks": ("lock-order", "held mutex apple"),
     "opposite_orders_around_short_lived_locks": ("lock-order", "held mutex apple"),
+    "opposite_orders_around_a_change_of_name": ("lock-order", r'"renamed" \(\d+\) held mutex banana'),
     "ring_of_500": ("lock-order", "And 468 more"),
     "transfers": ("lock-order", "#2 is the mutex first used in nest"),
     "outer_lock_only_read": ("lock-order", "held mutex apple"),
@@ -62,7 +71,8 @@ LOOKALIKES = """
     recursive_and_checked_relocks robust_holder_exits slow_holder
     idle_pool idle_with_a_deadline idle_until_a_signal waits_for_a_handler_to_post
     waits_for_another_process fork_while_holding cancelled_waits cxx_unwinding
-    ten_thousand_waiters
+    ten_thousand_waiters leader_and_follower_wait_for_a_tick leader_and_follower_wait_to_be_stopped
+    slow_once_after_an_abandoned_one holder_parks_and_waits_on_a_channel
 """.split()
 
 

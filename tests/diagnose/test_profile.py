@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 
-from harness import HANG, SCENES, STILE, folder, functions, main, trace
+from harness import HANG, SCENES, STILE, folder, functions, line_of, main, trace
 
 # Three threads wait for 100 ms each, at the least.
 HOLD = 100_000_000
@@ -48,6 +48,26 @@ def test_holder_of_a_hot_lock_is_found_and_sampling_is_admitted():
     report = blames("one_long_hold_of_a_hot_lock", "apple", "hog", "victim")
     assert report.locks[0]["acquisitions"] == 1_000_004 and report.locks[0]["hold_sampled"]
     assert re.search(r"~\d.*mutex apple", report.text) and "~ marks an estimate" in report.text
+
+
+def test_estimated_hold_time_covers_a_long_hold():
+    assert trace("profile", "one_long_hold_of_a_hot_lock").locks[0]["hold_ns"] >= HOLD
+
+
+def test_unsampled_hold_is_charged_to_where_it_began():
+    stack = trace("profile", "hot_lock_released_further_down").locks[0]["holders"][0]["stack"]
+    assert functions(stack)[:2] == ["hot_lock_released_further_down", "main"], stack
+    assert stack[0]["line"] == line_of("contention.c", "taken further up")
+    stack = trace("profile", "one_long_hold_of_a_hot_native_lock").locks[0]["holders"][0]["stack"]
+    assert functions(stack)[:3] == ["stile_mutex_lock", "one_long_native_hold",
+                                    "one_long_hold_of_a_hot_native_lock"], stack
+
+
+def test_brief_holds_are_charged_by_sample_and_a_long_one_in_full():
+    row = trace("profile", "brief_holds_around_a_long_one").locks[0]
+    hog = next(site for site in row["holders"] if functions(site["stack"])[0] == "hog")
+    assert hog["delay_ns"] >= DELAY + HOLD and hog["times"] == 1, hog
+    assert sum(site["times"] for site in row["holders"]) < row["acquisitions"] / 2
 
 
 def test_last_reader_to_leave_is_charged():
@@ -95,13 +115,14 @@ def test_library_is_not_mistaken_for_the_one_unloaded_from_its_place():
         subprocess.run([*os.environ.get("CC", "cc").split(), "-shared", "-fPIC", "-xc", "-", "-o",
                         here / f"{name}.so"], input=source, text=True, check=True)
     script = f"""import ctypes, _ctypes
-for name in "first", "other":
+for name in ["first"] * 1100 + ["other"]:
     library = ctypes.CDLL(f"{here}/{{name}}.so")
     library[name]()
     _ctypes.dlclose(library._handle)"""
-    locks = trace("profile", [sys.executable, "-c", script]).locks
+    report = trace("profile", [sys.executable, "-c", script])
+    assert report.notes == []
     for name in "first", "other":
-        assert functions(row_called(f"{name}_lock", locks)["first_used"])[:2] == ["use", name]
+        assert functions(row_called(f"{name}_lock", report.locks)["first_used"])[:2] == ["use", name]
 
 
 def test_short_lived_locks_share_a_row():

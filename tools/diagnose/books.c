@@ -31,8 +31,10 @@ static void charge(struct books *books, struct trace_site_key key, const char *t
 static void close_hold(struct books *books, uint32_t index, const struct trace_lock *lock,
                        const struct trace_hold *hold, const char *thread, struct map *blamed)
 {
-    struct trace_site_key key = {
-        hold->stack ? 0 : hold->pc, hold->stack, lock->account, ROLE_HOLDER, {0}};
+    struct trace_site_key key = {.top = hold->stack ? 0 : hold->pc,
+                                 .stack = hold->stack,
+                                 .account = lock->account,
+                                 .role = ROLE_HOLDER};
     add_time(&account_of(books, lock)->held, time_since(books, hold->since));
     if (lock->queue != lock->settled && map_add(blamed, index))
         charge(books, key, thread, queue_owed(lock->queue, lock->settled, books->now));
@@ -49,7 +51,9 @@ static void close_wait(struct books *books, const struct trace_thread *thread)
     account->waits[bucket_of(waited)]++;
     add_time(&account->waited, waited);
     account->worst = waited > account->worst ? waited : account->worst;
-    charge(books, (struct trace_site_key){0, thread->wait.stack, lock.account, ROLE_WAITER, {0}},
+    charge(books,
+           (struct trace_site_key){
+               .stack = thread->wait.stack, .account = lock.account, .role = ROLE_WAITER},
            thread->name, waited);
 }
 

@@ -114,10 +114,8 @@ static json_t *describe_knot(const struct judgement *judgement, const members_t 
     struct map wanted = {0};
     for (size_t i = 0; i < members->count; i++) {
         const struct party *party = &parties[members->items[i]];
-        if (party->stuck && !is_joining(party)) {
+        if (party->stuck && !is_joining(party))
             map_add(&wanted, party->wait.lock);
-            map_add(judgement->deadlocked, lock_id(party->wait.lock, party->generation));
-        }
     }
     json_t *threads = json_array();
     for (size_t i = 0; i < members->count; i++) {
@@ -137,6 +135,36 @@ static json_t *describe_knot(const struct judgement *judgement, const members_t 
     return threads;
 }
 
+/* Reading symbols can take seconds, in which the threads may have moved on. */
+static bool still_stands(const struct judgement *judgement, const members_t *members, size_t core)
+{
+    for (size_t i = 0; i < core; i++) {
+        const struct party *party = &judgement->waits->parties.items[members->items[i]];
+        struct trace_thread thread;
+        if (party->stuck &&
+            (!recording_thread(&judgement->image->recording, party->index, &thread) ||
+             thread.sequence != party->sequence))
+            return false;
+    }
+    return true;
+}
+
+static void report(struct judgement *judgement, const char *kind, const members_t *members,
+                   size_t core)
+{
+    json_t *threads = describe_knot(judgement, members, kind[0] == 'h');
+    if (!still_stands(judgement, members, core)) {
+        json_decref(threads);
+        return;
+    }
+    json_array_append_new(judgement->findings, new_finding(judgement->image, kind, threads));
+    for (size_t i = 0; i < members->count; i++) {
+        const struct party *party = &judgement->waits->parties.items[members->items[i]];
+        if (party->stuck && !is_joining(party))
+            map_add(judgement->deadlocked, lock_id(party->wait.lock, party->generation));
+    }
+}
+
 /* A knot is known by the waits of its first `core` members. Latecomers do not make it a new one. */
 static void consider(struct judgement *judgement, const char *kind, members_t *members, size_t core)
 {
@@ -150,10 +178,8 @@ static void consider(struct judgement *judgement, const char *kind, members_t *m
     map_set(&judgement->ages, hash, age);
     judgement->any_knot = true;
 
-    if (age > STANDSTILL && map_add(&judgement->watch->reported, hash)) {
-        json_t *threads = describe_knot(judgement, members, kind[0] == 'h');
-        json_array_append_new(judgement->findings, new_finding(judgement->image, kind, threads));
-    }
+    if (age > STANDSTILL && map_add(&judgement->watch->reported, hash))
+        report(judgement, kind, members, core);
     members->count = 0;
 }
 
@@ -220,8 +246,8 @@ static void find_abandoned_locks(struct judgement *judgement, members_t *members
 
 #define SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
 
-/* Whether a handler could run although no thread does: not one for a fault, nor glibc's own two. */
-static bool awaits_signals(const struct waits *waits)
+/* The signals whose handlers could run although no thread does: no fault, nor glibc's own two. */
+static uint64_t awaited_signals(const struct waits *waits)
 {
     const uint64_t own = SIGNAL_BIT(SIGILL) | SIGNAL_BIT(SIGTRAP) | SIGNAL_BIT(SIGABRT) |
                          SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGFPE) | SIGNAL_BIT(SIGSEGV) |
@@ -234,26 +260,42 @@ static bool awaits_signals(const struct waits *waits)
 }
 
 /*
- * A program with signal handlers may be idle until one runs. It is stuck all the same if a thread
- * waits for a lock or at a barrier, and no handler could help by posting a semaphore. A semaphore
- * counts as a lock if it is used as one, and some other lock is waited for as well.
+ * A signal that asks the program to stop is posted at most once, so a semaphore that has been
+ * posted before is one on which threads hand each other work.
  */
-static bool is_more_than_idle(const struct waits *waits, const members_t *members)
+static bool awaits_threads(const struct party *waiter, uint64_t signals)
 {
+    const uint64_t stops = SIGNAL_BIT(SIGINT) | SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGQUIT);
+    return waiter->identity.kind == KIND_COND || waiter->identity.kind == KIND_CHANNEL ||
+           (waiter->identity.kind == KIND_SEM && waiter->handed_over && !(signals & ~stops));
+}
+
+/*
+ * A program with signal handlers may be idle until one runs. It is stuck all the same if a thread
+ * waits for a lock or at a barrier, and no handler could help by posting a semaphore or
+ * unparking. A semaphore counts as a lock if it is used as one, and some other lock is waited for
+ * as well.
+ */
+static bool is_idle(const struct waits *waits, const members_t *members)
+{
+    uint64_t signals = awaited_signals(waits);
+    if (!signals)
+        return false;
     uint32_t first = 0;
     bool several = false;
     bool semaphores = false;
     for (size_t i = 0; i < members->count; i++) {
         const struct party *party = &waits->parties.items[members->items[i]];
-        if (is_joining(party) || party->identity.kind == KIND_COND)
+        if (is_joining(party) || awaits_threads(party, signals))
             continue;
-        if (party->identity.kind == KIND_SEM && !is_held_semaphore(party))
-            return false;
+        if (party->identity.kind == KIND_PERMIT ||
+            (party->identity.kind == KIND_SEM && !is_held_semaphore(party)))
+            return true;
         semaphores |= party->identity.kind == KIND_SEM;
         several |= first && first != party->wait.lock;
         first = party->wait.lock;
     }
-    return semaphores ? several : first != 0;
+    return semaphores ? !several : first == 0;
 }
 
 static void find_hang(struct judgement *judgement, members_t *members)
@@ -263,8 +305,7 @@ static void find_hang(struct judgement *judgement, members_t *members)
         if (waits->parties.items[i].stuck && !waits_on_shared(&waits->parties.items[i]))
             APPEND(*members, i);
     }
-    if (members->count == waits->tasks.count && members->count > 0 &&
-        (!awaits_signals(waits) || is_more_than_idle(waits, members)))
+    if (members->count == waits->tasks.count && members->count > 0 && !is_idle(waits, members))
         consider(judgement, "hang", members, members->count);
 }
 

@@ -55,6 +55,9 @@ json_t *describe_process(struct image *image)
 static void append_frames(json_t *stack, struct image *image, const struct trace_frame *frame)
 {
     const struct mapping *mapping = mapping_of(image, frame->module);
+    /* The tracer's own frames come between a once routine and its caller. */
+    if (mapping && strcmp(mapping->name, "libstile-trace.so") == 0)
+        return;
     if (mapping)
         json_array_extend(
             stack, binary_frames(mapping->binary, frame->pc - mapping->bias, !frame->interrupted));
@@ -63,37 +66,40 @@ static void append_frames(json_t *stack, struct image *image, const struct trace
                               json_pack("{so}", "offset", json_sprintf("0x%" PRIx64, frame->pc)));
 }
 
+static void append_stack(json_t *described, struct image *image, uint32_t index, unsigned first)
+{
+    struct stack stack;
+    recording_stack(&image->recording, index, &stack);
+    for (unsigned i = first; i < stack.depth; i++)
+        append_frames(described, image, &stack.frames[i]);
+}
+
 json_t *describe_stack(struct image *image, uint32_t index)
 {
     json_t *described = (json_t *)map_get(&image->stacks, index);
     if (!described) {
-        struct stack stack;
-        recording_stack(&image->recording, index, &stack);
         described = json_array();
-        for (unsigned i = 0; i < stack.depth; i++)
-            append_frames(described, image, &stack.frames[i]);
+        append_stack(described, image, index, 0);
         map_set(&image->stacks, index, (uintptr_t)described);
     }
     return json_incref(described);
 }
 
-json_t *describe_stack_under(struct image *image, uint64_t top, uint32_t stack)
+json_t *describe_site(struct image *image, const struct trace_site_key *key)
 {
-    json_t *rest = describe_stack(image, stack);
-    if (!top)
-        return rest;
-    struct trace_frame frame = {.pc = top};
+    if (!key->top)
+        return describe_stack(image, key->stack);
+    struct trace_frame top = {.pc = key->top};
     struct trace_module module;
     for (uint32_t i = 1; i < recording_extent(&image->recording, TABLE_MODULES); i++) {
-        if (recording_module(&image->recording, i, &module) && top >= module.start &&
-            top < module.end)
-            frame.module = (uint16_t)i;
+        if (recording_module(&image->recording, i, &module) && top.pc >= module.start &&
+            top.pc < module.end)
+            top.module = (uint16_t)i;
     }
-    json_t *whole = json_array();
-    append_frames(whole, image, &frame);
-    json_array_extend(whole, rest);
-    json_decref(rest);
-    return whole;
+    json_t *described = json_array();
+    append_frames(described, image, &top);
+    append_stack(described, image, key->stack, key->replaced);
+    return described;
 }
 
 static const char *symbol_of(struct image *image, const struct trace_identity *identity,
@@ -123,8 +129,9 @@ static char *name_by_first_use(struct image *image, const struct trace_identity 
 json_t *describe_lock(struct image *image, const struct trace_identity *identity)
 {
     static const char *const kinds[KIND_COUNT] = {
-        [KIND_MUTEX] = "mutex",  [KIND_RWLOCK] = "rwlock", [KIND_SPIN] = "spinlock",
-        [KIND_COND] = "condvar", [KIND_SEM] = "semaphore", [KIND_BARRIER] = "barrier",
+        [KIND_MUTEX] = "mutex",     [KIND_RWLOCK] = "rwlock",   [KIND_SPIN] = "spinlock",
+        [KIND_ONCE] = "once-flag",  [KIND_COND] = "condvar",    [KIND_SEM] = "semaphore",
+        [KIND_BARRIER] = "barrier", [KIND_CHANNEL] = "channel", [KIND_PERMIT] = "permit",
     };
     json_t *stack = describe_stack(image, identity->first_stack);
     uint64_t offset = 0;

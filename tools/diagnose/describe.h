@@ -23,8 +23,8 @@ json_t *describe_process(struct image *image);
 
 json_t *describe_stack(struct image *image, uint32_t stack);
 
-/* The same, with the frames of the return address `top` put inside it unless that is 0. */
-json_t *describe_stack_under(struct image *image, uint64_t top, uint32_t stack);
+/* The stack of a site. */
+json_t *describe_site(struct image *image, const struct trace_site_key *key);
 
 json_t *describe_lock(struct image *image, const struct trace_identity *identity);
 

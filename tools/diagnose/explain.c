@@ -108,6 +108,7 @@ static void print_wait(struct page *page, const json_t *thread, const json_t *wa
     }
     const char *kind = text_at(json_object_get(wait, "lock"), "kind");
     bool event = strcmp(kind, "condvar") == 0 || strcmp(kind, "barrier") == 0 ||
+                 strcmp(kind, "channel") == 0 || strcmp(kind, "permit") == 0 ||
                  (strcmp(kind, "semaphore") == 0 && !known);
     fputs(event ? "waits on " : "waits for ", page->out);
     print_use(page, wait);

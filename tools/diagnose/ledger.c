@@ -34,10 +34,13 @@ static json_t *describe_row(struct image *image, const struct row *row)
                   (json_int_t)account->members, "waits", json_count(row->wait_count), "wait_ns",
                   (json_int_t)account->waited, "p99_wait_ns", (json_int_t)percentile_99(row),
                   "worst_wait_ns", (json_int_t)account->worst, "waiters"));
+    /* A sample may miss the one long hold, which the wait that it caused does not. */
+    int64_t held =
+        account->sampled && account->worst > account->held ? account->worst : account->held;
     if (kind_is_lock(account->identity.kind))
         json_object_update_new(json, json_pack("{so sI sb s[]}", "acquisitions",
                                                json_count(account->acquisitions), "hold_ns",
-                                               (json_int_t)account->held, "hold_sampled",
+                                               (json_int_t)held, "hold_sampled",
                                                account->sampled != 0, "holders"));
     return json;
 }
@@ -111,11 +114,12 @@ static void enter_site(struct books *books, struct map *entries, const struct tr
     json_t *list = json_object_get(row, key->role == ROLE_HOLDER ? "holders" : "waiters");
     if (!list)
         return;
-    uint64_t hash = hash_step(hash_step(key->top, key->stack), (uintptr_t)list);
+    uint64_t hash =
+        hash_step(hash_step(hash_step(key->top, key->stack), key->replaced), (uintptr_t)list);
     json_t *entry = (json_t *)map_get(entries, hash);
     if (!entry) {
         entry = json_pack("{si si s[] so}", "delay_ns", 0, "times", 0, "threads", "stack",
-                          describe_stack_under(books->image, key->top, key->stack));
+                          describe_site(books->image, key));
         json_array_append_new(list, entry);
         map_set(entries, hash, (uintptr_t)entry);
     }

@@ -128,7 +128,7 @@ void recording_stack(struct recording *recording, uint32_t index, struct stack *
     struct trace_frame *first = end;
     struct trace_frame frame;
     while (first > out->frames && fetch(recording, TABLE_FRAMES, index, &frame, sizeof frame) &&
-           !frame.hidden && expect(recording, frame.callee < index)) {
+           expect(recording, frame.callee < index)) {
         *--first = frame;
         index = frame.callee;
     }

@@ -33,7 +33,8 @@ char *command_text(const json_t *profile);
 char *ending_text(const json_t *profile);
 
 #define SAMPLED_MARK "~"
-#define SAMPLED_NOTE SAMPLED_MARK " marks an estimate from sampled holds. "
-#define METHOD_NOTE  "Waits are not sampled; p99 is rounded up by at most an eighth."
+#define SAMPLED_NOTE                                                                               \
+    SAMPLED_MARK " marks an estimate from sampled holds, as are that lock's shares by holder. "
+#define METHOD_NOTE "Waits are not sampled; p99 is rounded up by at most an eighth."
 
 #endif

@@ -263,6 +263,12 @@ void stile__observe_begin(struct observation *observation)
     unobserved();
 }
 
+void stile__observe_busy(struct observation *observation)
+{
+    (void)observation;
+    unobserved();
+}
+
 void stile__observe_end(struct observation *observation, bool succeeded)
 {
     (void)observation, (void)succeeded;
