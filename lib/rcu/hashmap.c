@@ -49,6 +49,7 @@ struct stile_hashmap {
     bool shrink_deferred; /* owns shrink_head */
     stile_rcu_head_t shrink_head;
     stile_rcu_head_t destroy_head;
+    pthread_attr_t helpers; /* see helper_attributes */
 };
 
 /* liburcu aborts if an allocation fails, so it is asked only for what could be had just before. */
@@ -178,6 +179,19 @@ static void draw_secret(stile_hashmap_t *map)
     }
 }
 
+/*
+ * ThreadSanitizer calls liburcu's helper threads leaked if the program exits during a shrink. So
+ * under it they ask for a stack that cannot be had, and liburcu then resizes without them.
+ */
+static pthread_attr_t *helper_attributes(stile_hashmap_t *map)
+{
+    if (!sanitizer_release)
+        return NULL;
+    pthread_attr_init(&map->helpers);
+    pthread_attr_setstacksize(&map->helpers, LARGEST_OBJECT);
+    return &map->helpers;
+}
+
 int stile_hashmap_create(stile_hashmap_t **out, void (*release)(void *value))
 {
     if (!out)
@@ -188,7 +202,8 @@ int stile_hashmap_create(stile_hashmap_t **out, void (*release)(void *value))
         return ENOMEM;
     }
     int saved = errno;
-    map->table = cds_lfht_new_flavor(FEWEST_BUCKETS, FEWEST_BUCKETS, 0, 0, &urcu_bp_flavor, NULL);
+    map->table = cds_lfht_new_flavor(FEWEST_BUCKETS, FEWEST_BUCKETS, 0, 0, &urcu_bp_flavor,
+                                     helper_attributes(map));
     errno = saved;
     map->release = release;
     map->buckets = FEWEST_BUCKETS;

@@ -4,13 +4,16 @@
 
 ((${#emulator[@]} == 0)) || skip "sanitizers do not run under an emulator"
 
-# build_programs SANITIZERS: makes ./soak, which uses every primitive rightly, and ./mistakes.
+# build_programs SANITIZERS NAME...: makes those of this folder, and ./soak, which uses every
+# primitive rightly.
 build_programs() {
     local flags=("-fsanitize=$1" -fno-sanitize-recover=all -I"$STILE_SOURCE"/{include,lib,tests})
     local stile=(-L"${library%/*}" "-Wl,-rpath,${library%/*}" -lstile)
     { compile "${flags[@]}" -o empty -x c - <<<'int main(void) { return 0; }' &&
         sanitized ./empty; } || skip "-fsanitize=$1 does not work here"
-    compile "${flags[@]}" -o mistakes "$STILE_SOURCE/tests/sanitize/mistakes.c" "${stile[@]}"
+    for name in "${@:2}"; do
+        compile "${flags[@]}" -o "$name" "$STILE_SOURCE/tests/sanitize/$name.c" "${stile[@]}"
+    done
     compile "${flags[@]}" -o soak "$STILE_SOURCE"/tests/{soak/*,native/adapters,posix/kinds}.c \
         "${stile[@]}"
 }

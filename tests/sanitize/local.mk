@@ -1,6 +1,7 @@
 SANITIZE_TESTS = tests/sanitize/address.sh tests/sanitize/thread.sh
 TESTS += $(SANITIZE_TESTS)
-EXTRA_DIST += $(SANITIZE_TESTS) tests/sanitize/common.bash tests/sanitize/mistakes.c
+EXTRA_DIST += $(SANITIZE_TESTS) tests/sanitize/common.bash tests/sanitize/mistakes.c \
+	tests/sanitize/resize.c
 
 # Parts of `make check`, for builds with a sanitizer or for another processor. Each builds only what
 # it runs.
