@@ -1,6 +1,8 @@
 /* What the priority-inheritance mutex does beyond other locks, with no need of privilege. */
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <sched.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -60,6 +62,9 @@ START_TEST(a_timed_lock_reports_a_holder_that_has_exited)
     struct worker worker;
     worker_start(&worker, lock_first, NULL);
     worker_join(&worker);
+    /* Under an emulator, a join returns before the kernel has seen the thread exit. */
+    while (tgkill(getpid(), worker.tid, 0) == 0)
+        sched_yield();
     ck_assert_int_eq(stile_pi_mutex_lock_until(&first, &far_off), ESRCH);
 }
 END_TEST
