@@ -38,7 +38,7 @@ WRAPPER bool take_if_free(struct posix_mutex *mutex)
 
 /*
  * The stack is taken with the lock held. Before, it would leave a busy lock free for long enough
- * that waiters win it, and so stop backing off: four threads took 140 ns an operation, not 60.
+ * that waiters win it, and so stop backing off: four threads took 140 ns an operation, not 80.
  */
 static NOINLINE int lock_with_stack(pthread_mutex_t *object, uintptr_t pc, uintptr_t sp)
 {

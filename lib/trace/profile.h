@@ -20,7 +20,7 @@
 static inline uint64_t ticks(void)
 {
 #if defined(__x86_64__)
-    return __builtin_ia32_rdtsc(); /* a third of the cost of the clock */
+    return __builtin_ia32_rdtsc(); /* without the fence and the scaling of the clock */
 #else
     return (uint64_t)stile__now();
 #endif
