@@ -25,7 +25,7 @@ struct OVERLAY posix_mutex {
     uint32_t kind;
     uint32_t glibc_spins;
     uint32_t hints; /* this and the rest are the list links of a robust mutex */
-    uint32_t unused;
+    uint32_t turns; /* counts acquisitions for the waiting policy; written under the mutex */
     uint32_t tag;
 };
 

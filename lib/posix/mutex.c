@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "posix/next.h"
+#include "wait/policy.h"
 
 #define KIND_DESTROYED UINT32_MAX
 
@@ -85,6 +86,7 @@ static inline int become_owner(struct posix_mutex *mutex)
 
 static NOINLINE int contend_until(struct posix_mutex *mutex, struct deadline deadline)
 {
+    stile__wait_note_turns(mutex, load(&mutex->turns, RELAXED));
     int error = stile__mutex_lock(&mutex->word, &mutex->hints, deadline);
     return error ? error : become_owner(mutex);
 }

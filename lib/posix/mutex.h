@@ -57,6 +57,7 @@ static inline void posix_mutex_own(struct posix_mutex *mutex, pid_t owner)
 {
     store(&mutex->owner, owner, RELAXED);
     mutex->users++;
+    store(&mutex->turns, load(&mutex->turns, RELAXED) + 1, RELAXED);
 }
 
 static inline int posix_mutex_release(struct posix_mutex *mutex)

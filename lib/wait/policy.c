@@ -49,6 +49,12 @@ enum phase {
 #define MAX_GAP  (12 * MICROSECONDS)
 
 /*
+ * A lock that is taken this often is taken straight back. Between distant CPUs races cannot show
+ * that, since a look stalls the holder: an empty section took 25 ns without this, and 12 with it.
+ */
+#define HOT_TURN INT64_C(64)
+
+/*
  * The first gap between looks at a line that the awaited thread is working on. It lets that finish
  * a turn: two threads on a condvar took 150 ns a turn with this, and 200 with a quarter of it.
  */
@@ -90,9 +96,16 @@ struct record {
     uint16_t last_rest; /* the next is four times this */
 };
 
+struct sighting {
+    const void *lock;
+    int64_t at;
+    uint32_t turns;
+};
+
 static __thread struct {
     struct record records[LINGER][1 << SITE_BITS];
     int64_t gap;
+    struct sighting last;
     uint32_t lingers; /* since glancing last paid steadily */
 } learned;
 
@@ -263,6 +276,7 @@ static bool begin_glance(struct wait *wait)
 {
     /* A thread that also waits for events takes short turns at its locks. */
     learned.gap = 0;
+    learned.last.lock = NULL;
     if (stile__time_left(wait->deadline) < GLANCE_TIME)
         return stop_spinning(wait);
     if (record_of(wait, GLANCE)->rest)
@@ -316,11 +330,25 @@ void stile__wait_poll(struct wait *wait)
     stile__futex_wait(&never, 0, ANY_CLASS, deadline_after(nap, &until));
 }
 
+static void widen_gap(void)
+{
+    learned.gap = min_of(2 * learned.gap + RACE_GAP, MAX_GAP);
+}
+
+void stile__wait_note_turns(const void *lock, uint32_t turns)
+{
+    int64_t now = stile__now();
+    uint32_t since = turns - learned.last.turns;
+    if (lock == learned.last.lock && since <= INT32_MAX && now - learned.last.at < since * HOT_TURN)
+        widen_gap();
+    learned.last = (struct sighting){lock, now, turns};
+}
+
 void stile__wait_lost_race(struct wait *wait)
 {
     if (wait->kind != WAIT_FOR_LOCK)
         return;
-    learned.gap = min_of(2 * learned.gap + RACE_GAP, MAX_GAP);
+    widen_gap();
     wait->gap = learned.gap;
 }
 

@@ -50,6 +50,9 @@ void stile__wait_poll(struct wait *wait);
 /* Says that the lock was seen free, and was taken again before this thread could get it. */
 void stile__wait_lost_race(struct wait *wait);
 
+/* Before a wait, from a lock that counts its acquisitions: how fast they come shows the same. */
+void stile__wait_note_turns(const void *lock, uint32_t turns);
+
 /* Says that others are being kept out for this thread's sake, so it should look again soon. */
 void stile__wait_is_next(struct wait *wait);
 
