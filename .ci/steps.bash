@@ -20,23 +20,39 @@ count() {
     esac
 }
 
-# count_program TRS: a test that automake ran counts once, or else each Check test in it does.
-count_program() {
-    local result good bad
-    result=$(sed -n 's/^:global-test-result: *//p' "$1")
-    read -r good bad < <(awk -F '[:,] *' '
-        /^[0-9]+%: Checks: / { good += $3 - $5 - $7; bad += $5 + $7 }
-        END { print good + 0, bad + 0 }' "${1%.trs}.log")
+# tally LOG: prints how many of the tests inside one program passed, failed and were skipped. It reads
+# the summaries of Check and of unittest, and lines that begin with "PASS: ", "FAIL: " or "SKIP: ".
+tally() {
+    awk -F '[:,] *' '
+        /^PASS: / { good++ }
+        /^(FAIL|ERROR): / { bad++ }
+        /^SKIP: / { skips++; shown_as_passes++ }
+        /^[0-9]+%: Checks: / {
+            good += $3 - $5 - $7 - shown_as_passes; bad += $5 + $7; shown_as_passes = 0
+        }
+        /^Ran [0-9]+ tests? in / { split($0, words, " "); good += words[2] - bad }
+        /^(OK|FAILED) \(/ && match($0, /skipped=[0-9]+/) {
+            n = substr($0, RSTART + 8, RLENGTH - 8); good -= n; skips += n
+        }
+        END { print (good > 0 ? good : 0), bad + 0, skips + 0 }' "$1"
+}
 
-    if [[ $result == PASS ]] && ((good > 0 && bad == 0)); then
-        count PASS "$good"
-    elif [[ $result == FAIL ]]; then
-        count PASS "$good"
-        count FAIL $((bad > 0 ? bad : 1))
-    else
-        count "$result"
-    fi
-    [[ $result != SKIP ]] || echo "   ${1#"$workspace"/}: $(head -n 1 "${1%.trs}.log")"
+# count_program TRS: counts the tests inside a program that automake ran, or else the program itself.
+count_program() {
+    local log=${1%.trs}.log result good bad skips line
+    result=$(sed -n 's/^:global-test-result: *//p' "$1")
+    read -r good bad skips < <(tally "$log")
+    case $result in
+    PASS) ((good + bad + skips > 0)) || good=1 ;;
+    FAIL) ((bad > 0)) || bad=1 ;;
+    SKIP) ((skips > 0)) || skips=1 ;;
+    *) count "$result" && return ;;
+    esac
+    count PASS "$good"
+    count FAIL "$bad"
+    count SKIP "$skips"
+    { grep -aE "^SKIP: |^skipped: | \.\.\. skipped ['\"]" "$log" || true; } | sort -u |
+        while read -r line; do echo "   ${log#"$workspace"/}: $line"; done
 }
 
 # step NAME COMMAND...: counts the tests that `make check` ran in COMMAND; failing that, the lines

@@ -9,6 +9,10 @@ tests_libsupport_la_SOURCES = tests/support/suite.c tests/support/suite.h \
 tests_libsupport_la_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_libsupport_la_LIBADD = $(CHECK_LIBS)
 
+check_PROGRAMS += tests/support/sample
+tests_support_sample_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_support_sample_LDADD = tests/libsupport.la
+
 include tests/posix/local.mk
 include tests/native/local.mk
 include tests/lockfree/local.mk

@@ -4,8 +4,6 @@
  * The main thread outranks all three, so they run only when it blocks.
  */
 #include <sched.h>
-#include <stdio.h>
-#include <stdlib.h>
 
 #include "native/adapters.h"
 #include "native/common.h"
@@ -18,7 +16,6 @@ enum priority {
 };
 
 enum {
-    SKIPPED = 77,
     MEDIUM_WORK_NS = 20000000, /* of CPU time, which bounds the test */
 };
 
@@ -26,15 +23,6 @@ static int set_priority(enum priority priority)
 {
     return sched_setscheduler(0, SCHED_FIFO,
                               &(struct sched_param){.sched_priority = (int)priority});
-}
-
-__attribute__((constructor)) static void skip_unless_permitted(void)
-{
-    if (set_priority(MAIN) != 0) {
-        perror("skipped: SCHED_FIFO needs CAP_SYS_NICE or an RLIMIT_RTPRIO of 4");
-        exit(SKIPPED);
-    }
-    sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
 }
 
 static const struct adapter *kind;
@@ -51,7 +39,7 @@ static void *finish(void)
 static void *low(void *unused)
 {
     stile_mcs_node_t node;
-    set_priority(LOW);
+    REQUIRE(set_priority(LOW) == 0);
     kind->lock(&lock, &node);
     latch_set(&locked);
     latch_await(&go);
@@ -62,7 +50,7 @@ static void *low(void *unused)
 static void *medium(void *unused)
 {
     (void)unused;
-    set_priority(MEDIUM);
+    REQUIRE(set_priority(MEDIUM) == 0);
     latch_await(&go);
     struct timespec used;
     do
@@ -74,7 +62,7 @@ static void *medium(void *unused)
 static void *high(void *deadline)
 {
     stile_mcs_node_t node;
-    set_priority(HIGH);
+    REQUIRE(set_priority(HIGH) == 0);
     latch_await(&go);
     if (deadline)
         REQUIRE(kind->lock_until(&lock, &node, deadline) == 0);
@@ -89,7 +77,8 @@ static bool high_finishes_first(int index, const struct timespec *deadline)
     kind = adapters[index];
     lock = kind->unlocked;
     use_one_cpu();
-    ck_assert_int_eq(set_priority(MAIN), 0);
+    if (set_priority(MAIN) != 0)
+        skip("SCHED_FIFO needs CAP_SYS_NICE or an RLIMIT_RTPRIO of 4");
     struct worker workers[3];
     worker_start(&workers[0], low, NULL);
     latch_await(&locked);

@@ -120,10 +120,8 @@ static void *wait_on_old_kernel(void *unused)
 
 START_TEST(deadlines_work_on_a_kernel_without_monotonic_pi_waits)
 {
-    if (getenv("STILE_EMULATOR")) {
-        (void)fprintf(stderr, "skipped %s: the emulator has no seccomp filters\n", tcase_name());
-        return;
-    }
+    if (getenv("STILE_EMULATOR"))
+        skip("the emulator has no seccomp filters");
     stile_pi_mutex_lock(&first);
     struct worker worker;
     worker_start(&worker, wait_on_old_kernel, NULL);

@@ -29,12 +29,6 @@ void enrol(const TTest *test, int variants)
     tcase_add_loop_test(current, test, 0, variants);
 }
 
-void skip(const char *reason)
-{
-    dprintf(STDOUT_FILENO, "skipped %s: %s\n", tcase_name(), reason);
-    _exit(0);
-}
-
 static bool is_emulated(void)
 {
     void *head;

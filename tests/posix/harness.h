@@ -23,9 +23,6 @@ void enrol(const TTest *test, int variants);
 
 #define TEST(name) TEST_EACH(name, 1)
 
-/* Ends a test that this system cannot run. Check has no such result, so the log says it. */
-_Noreturn void skip(const char *reason);
-
 /* What qemu-user lacks. It aborts if the child of a threaded process starts a thread. */
 void skip_without_wipe_on_fork(void);
 void skip_without_robust_lists(void);
