@@ -11,7 +11,7 @@ check_LTLIBRARIES += bench/libharness.la
 bench_libharness_la_SOURCES = bench/harness/harness.cpp bench/harness/harness.hpp \
 	bench/harness/histogram.hpp bench/kernels/counting.hpp bench/kernels/exclusion.hpp \
 	bench/kernels/monitor.hpp bench/kernels/reading.hpp bench/kernels/sharing.hpp \
-	bench/kernels/transfer.hpp
+	bench/kernels/transfer.hpp bench/kernels/pools.hpp bench/kernels/blocking.hpp
 
 bench_with_machine_SOURCES = bench/adapters/machine.cpp
 bench_with_machine_CPPFLAGS = $(BENCH_CPPFLAGS)

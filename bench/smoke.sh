@@ -21,7 +21,7 @@ refuses() {
 }
 
 run --csv idle.csv
-for workload in $(run --list floor locks toolkit | awk '{ print $2 }'); do
+for workload in $(run --list floor locks pools toolkit | awk '{ print $2 }'); do
     [[ $workload == round-trip ]] || has idle.csv "^1,$workload,idle,"
 done
 run mutex-2 --contenders stile,glibc --conditions one-cpu,crowded --csv other.csv

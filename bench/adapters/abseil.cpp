@@ -1,7 +1,5 @@
 /* Abseil. Its semaphore and barrier are built both on condvars and on conditional sections. */
-#include "kernels/counting.hpp"
-#include "kernels/monitor.hpp"
-#include "kernels/sharing.hpp"
+#include "kernels/blocking.hpp"
 
 #include <absl/synchronization/mutex.h>
 
@@ -16,22 +14,14 @@ struct Lock {
     void unlock_shared() { raw.ReaderUnlock(); }
 };
 
-struct Cond {
-    using Mutex = Lock;
+struct Cond : CondVar<Cond, Lock> {
     absl::CondVar raw;
     void signal() { raw.Signal(); }
     void broadcast() { raw.SignalAll(); }
-    template <class Ready> void wait(Mutex &mutex, Ready ready)
-    {
-        while (!ready())
-            raw.Wait(&mutex.raw);
-    }
+    void wait_once(Mutex &mutex) { raw.Wait(&mutex.raw); }
 };
 
-struct Await {
-    using Mutex = Lock;
-    void signal() {}
-    void broadcast() {}
+struct Await : ConditionalSection<Lock> {
     template <class Ready> void wait(Mutex &mutex, Ready ready)
     {
         if (!ready())
@@ -45,13 +35,5 @@ int main(int argc, char **argv)
 {
     /* A library built without NDEBUG, as distributions may, tracks lock order by default. */
     absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-    return harness_main(argc, argv,
-                        {
-                            MUTEX_KERNELS(Lock),
-                            RWLOCK_KERNELS(Lock),
-                            MONITOR_KERNELS(Cond),
-                            COUNTING_KERNELS(MonitorSem<Cond>, MonitorBarrier<Cond>, ""),
-                            COUNTING_KERNELS(MonitorSem<Await>, MonitorBarrier<Await>, "/await"),
-                            {"cond-unheard", cond_unheard<Cond>},
-                        });
+    return harness_main(argc, argv, {MONITOR_LIBRARY_KERNELS(Cond, Await)});
 }

@@ -1,7 +1,5 @@
 /* nsync. Its semaphore and barrier are built both on condvars and on conditional sections. */
-#include "kernels/counting.hpp"
-#include "kernels/monitor.hpp"
-#include "kernels/sharing.hpp"
+#include "kernels/blocking.hpp"
 
 #include <nsync.h>
 
@@ -19,23 +17,15 @@ struct Lock {
     void unlock_shared() { nsync_mu_runlock(&raw); }
 };
 
-struct Cond {
-    using Mutex = Lock;
+struct Cond : CondVar<Cond, Lock> {
     nsync_cv raw;
     Cond() { nsync_cv_init(&raw); }
     void signal() { nsync_cv_signal(&raw); }
     void broadcast() { nsync_cv_broadcast(&raw); }
-    template <class Ready> void wait(Mutex &mutex, Ready ready)
-    {
-        while (!ready())
-            nsync_cv_wait(&raw, &mutex.raw);
-    }
+    void wait_once(Mutex &mutex) { nsync_cv_wait(&raw, &mutex.raw); }
 };
 
-struct Await {
-    using Mutex = Lock;
-    void signal() {}
-    void broadcast() {}
+struct Await : ConditionalSection<Lock> {
     template <class Ready> void wait(Mutex &mutex, Ready ready)
     {
         auto test = [](const void *it) -> int { return (*static_cast<const Ready *>(it))(); };
@@ -48,13 +38,5 @@ struct Await {
 
 int main(int argc, char **argv)
 {
-    return harness_main(argc, argv,
-                        {
-                            MUTEX_KERNELS(Lock),
-                            RWLOCK_KERNELS(Lock),
-                            MONITOR_KERNELS(Cond),
-                            COUNTING_KERNELS(MonitorSem<Cond>, MonitorBarrier<Cond>, ""),
-                            COUNTING_KERNELS(MonitorSem<Await>, MonitorBarrier<Await>, "/await"),
-                            {"cond-unheard", cond_unheard<Cond>},
-                        });
+    return harness_main(argc, argv, {MONITOR_LIBRARY_KERNELS(Cond, Await)});
 }

@@ -1,10 +1,9 @@
 /* POSIX threads: glibc's, or those of whatever is preloaded. */
-#include "kernels/counting.hpp"
-#include "kernels/monitor.hpp"
-#include "kernels/sharing.hpp"
+#include "kernels/blocking.hpp"
 
 #include <semaphore.h>
 #include <spawn.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -15,6 +14,10 @@ struct Lock {
     pthread_mutex_t raw = PTHREAD_MUTEX_INITIALIZER;
     void lock() { pthread_mutex_lock(&raw); }
     void unlock() { pthread_mutex_unlock(&raw); }
+};
+
+struct Recursive : Lock {
+    Recursive() { raw = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP; }
 };
 
 struct Spin {
@@ -32,16 +35,11 @@ struct Rwlock {
     void unlock_shared() { pthread_rwlock_unlock(&raw); }
 };
 
-struct Cond {
-    using Mutex = Lock;
+struct Cond : CondVar<Cond, Lock> {
     pthread_cond_t raw = PTHREAD_COND_INITIALIZER;
     void signal() { pthread_cond_signal(&raw); }
     void broadcast() { pthread_cond_broadcast(&raw); }
-    template <class Ready> void wait(Mutex &mutex, Ready ready)
-    {
-        while (!ready())
-            pthread_cond_wait(&raw, &mutex.raw);
-    }
+    void wait_once(Mutex &mutex) { pthread_cond_wait(&raw, &mutex.raw); }
 };
 
 struct Sem {
@@ -69,19 +67,34 @@ void start_process()
             "/bin/true failed");
 }
 
+/* The cheapest system call, which shows the most of what an interposed syscall() adds. */
+void plain_syscall()
+{
+    run_threads(1, [](Worker &worker) {
+        long self = gettid();
+        worker.repeat([&](auto) {
+            require(syscall(SYS_gettid) == self, "syscall() gave a wrong result");
+            worker.count();
+        });
+    });
+}
+
 } // namespace
 
 int main(int argc, char **argv)
 {
-    return harness_main(argc, argv,
-                        {
-                            MUTEX_KERNELS(Lock),
-                            RWLOCK_KERNELS(Rwlock),
-                            MONITOR_KERNELS(Cond),
-                            COUNTING_KERNELS(Sem, Barrier, ""),
-                            {"cond-unheard", cond_unheard<Cond>},
-                            {"spin", lock_empty<Spin>},
-                            {"channel", transfer<Buffer<Cond, SLOTS>>},
-                            {"start-up", [] { run_alone(start_process, 1); }},
-                        });
+    return harness_main(
+        argc, argv,
+        {
+            BLOCKING_KERNELS(Cond, Rwlock, Sem, Barrier),
+            {"pool-sem", pool_calls<SemQueue<Sem, Lock>, Sem>},
+            {"pool-channel", pool_calls<JobQueue<Cond>, QueueReply<JobQueue<Cond>>>},
+            {"pool-tasks", pool_calls<JobQueue<Cond>, Sem>},
+            {"mutex-recursive", lock_empty<Recursive>},
+            {"mutex-nested", lock_empty<Nested<Recursive>>},
+            {"spin", lock_empty<Spin>},
+            {"channel", transfer<Buffer<Cond, SLOTS>>},
+            {"syscall", plain_syscall},
+            {"start-up", [] { run_alone(start_process, 1); }},
+        });
 }

@@ -1,8 +1,6 @@
 /* Stile's native API, through its public headers and shared library. */
-#include "kernels/counting.hpp"
-#include "kernels/monitor.hpp"
+#include "kernels/blocking.hpp"
 #include "kernels/reading.hpp"
-#include "kernels/sharing.hpp"
 
 #include <stile.h>
 
@@ -23,16 +21,11 @@ struct Rwlock {
     void unlock_shared() { stile_rwlock_read_unlock(&raw); }
 };
 
-struct Cond {
-    using Mutex = Lock;
+struct Cond : CondVar<Cond, Lock> {
     stile_cond_t raw = STILE_COND_INIT;
     void signal() { stile_cond_signal(&raw); }
     void broadcast() { stile_cond_broadcast(&raw); }
-    template <class Ready> void wait(Mutex &mutex, Ready ready)
-    {
-        while (!ready())
-            stile_cond_wait(&raw, &mutex.raw);
-    }
+    void wait_once(Mutex &mutex) { stile_cond_wait(&raw, &mutex.raw); }
 };
 
 struct Sem {
@@ -99,17 +92,30 @@ struct Rcu {
     static uint64_t *dereference(uint64_t *&place) { return stile_rcu_dereference(&place); }
 };
 
+/* As pool_calls(), but the workers are those of a stile_pool_t. */
+void pool_tasks()
+{
+    stile_pool_t *pool;
+    require(stile_pool_create(&pool, setting("workers", 1), SLOTS) == 0, "cannot create the pool");
+    count_cpu_of_other_threads();
+    Request<Sem> request;
+    run_threads(1, [&](Worker &client) {
+        request.repeat(client,
+                       [=](Item item) { stile_pool_submit(pool, Request<Sem>::serve, item); });
+    });
+    stile_pool_destroy(pool);
+}
+
 } // namespace
 
 int main(int argc, char **argv)
 {
     return harness_main(argc, argv,
                         {
-                            MUTEX_KERNELS(Lock),
-                            RWLOCK_KERNELS(Rwlock),
-                            MONITOR_KERNELS(Cond),
-                            COUNTING_KERNELS(Sem, Barrier, ""),
-                            {"cond-unheard", cond_unheard<Cond>},
+                            BLOCKING_KERNELS(Cond, Rwlock, Sem, Barrier),
+                            {"pool-sem", pool_calls<SemQueue<Sem, Lock>, Sem>},
+                            {"pool-channel", pool_calls<Channel, QueueReply<Channel>>},
+                            {"pool-tasks", pool_tasks},
                             {"spin", lock_empty<Spin>},
                             {"ticket", lock_empty<Ticket>},
                             {"mcs", lock_empty<Mcs>},

@@ -116,7 +116,7 @@ def run_jobs(
         verdicts = workload.verdicts(row, rows)
         met += sum(verdict.met for verdict in verdicts)
         missed += sum(not verdict.met for verdict in verdicts)
-        lines = table.details(row, columns) if detail or suite == "programs" else []
+        lines = table.details(row, columns, "" if detail else "stile:")
         print(table.summary(row, columns, verdicts), *lines, sep="\n", flush=True)
         if csv:
             write_csv(csv, row.samples)
@@ -126,7 +126,7 @@ def run_jobs(
 
 def main() -> int:
     arguments = parse_arguments()
-    usual = ["*"] if arguments.list else ["floor", "locks", "toolkit"]
+    usual = ["*"] if arguments.list else ["floor", "locks", "pools", "toolkit"]
     workloads = choose_workloads(arguments.workloads or usual)
     if arguments.list:
         for suite, workload in workloads:

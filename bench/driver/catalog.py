@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from results import BenchError, Row, Rows
-from targets import Adds, Faster, Flat, TailUnder, Target, Verdict
+from targets import Adds, Efficient, Faster, Flat, TailUnder, Target, Verdict
 
 CONDITIONS = ["idle", "one-cpu", "crowded"]
 NEVER_SLOWER = Faster(0.9, "glibc")
@@ -22,9 +22,16 @@ class Workload:
     metric: str = "time"
     contended: bool = True  # Only these run under conditions other than "idle".
 
+    def subject(self) -> str:
+        return "native" if self in TOOLKIT else "stile"
+
+    def row(self, condition: str) -> Row:
+        return Row(self.name, condition, self.metric, self.subject())
+
     def verdicts(self, row: Row, rows: Rows) -> list[Verdict]:
-        never_slower = replace(NEVER_SLOWER, contender="native" if self in TOOLKIT else "stile")
+        never_slower = replace(NEVER_SLOWER, contender=self.subject())
         targets = self.targets if row.condition == "idle" else [never_slower]
+        targets = [*targets, Efficient(0.9, self.subject())]
         return [verdict for target in targets if (verdict := target.judge(row, rows))]
 
 
@@ -48,6 +55,10 @@ LOCKS = [
              [glibc(1), best(1, "native"), glibc(1 / 2, "profile"), glibc(1 / 5, "check")],
              contended=False),
     Workload("mutex-threadless", "mutex, single-threaded process", "mutex-threadless", {},
+             [glibc(1)], contended=False),
+    Workload("mutex-recursive", "recursive mutex, uncontended", "mutex-recursive", {},
+             [glibc(1.1)], contended=False),
+    Workload("mutex-nested", "recursive mutex, uncontended, taken twice", "mutex-nested", {},
              [glibc(1)], contended=False),
     *(Workload(f"mutex-{n}", f"mutex, empty section, {n} threads", "mutex", {"threads": n},
                [glibc(2.5), best(1)]) for n in (2, 8, 64)),
@@ -76,10 +87,12 @@ LOCKS = [
              contended=False),
     Workload("rw-read-2", "rwlock, two readers", "rwlock-reading", {"threads": 2}, [best(3)]),
     Workload("rw-1pct-2", "rwlock, 1% writes, 2 threads", "rwlock-mixed",
-             {"threads": 2, "write_percent": 1}, [best(1)]),
+             {"threads": 2, "write_one_in": 100}, [best(1)]),
     Workload("rw-10pct-8", "rwlock, 10% writes, 8 threads", "rwlock-mixed",
-             {"threads": 8, "write_percent": 10}, [best(0.95)]),
-    Workload("rw-writer-wait", "writer's worst wait among four readers", "rwlock-besieged",
+             {"threads": 8, "write_one_in": 10}, [best(0.95)]),
+    Workload("rw-many-300", "16 rwlocks, one write in 2,000, 300 threads", "rwlock-many",
+             {"threads": 300, "locks": 16, "write_one_in": 2000}, [glibc(1)]),
+    Workload("rw-writer-wait", "writer's worst wait among four readers", "rwlock-writer-wait",
              {"readers": 4, "inside_ns": 100 * US, "pause_ns": 500 * US}, [glibc(50)],
              metric="worst"),
 
@@ -101,13 +114,40 @@ LOCKS = [
              [NEVER_SLOWER], contended=False),
     Workload("sem-lock-8", "semaphore as a lock, 8 threads", "sem-lock", {"threads": 8},
              [NEVER_SLOWER]),
+    Workload("sem-200", "semaphore of 2, 2 µs holds, 200 threads", "sem-limit",
+             {"threads": 200, "permits": 2, "inside_ns": 2 * US}, [NEVER_SLOWER]),
+    Workload("sem-sleep-200", "semaphore of 8, holders sleep 50 µs, 200 threads", "sem-limit",
+             {"threads": 200, "permits": 8, "inside_ns": 2 * US, "pause_ns": 50 * US},
+             [NEVER_SLOWER]),
     Workload("sem-turns-2", "semaphore, two threads take turns", "sem-turns", {}, [best(50)]),
     *(Workload(f"barrier-{n}", f"barrier, {n} threads", "barrier", {"threads": n}, [best(factor)])
       for n, factor in ((2, 50), (8, 2))),
     *(Workload(f"spin-{n}", f"spin lock, {n} threads", "spin", {"threads": n}, [NEVER_SLOWER])
       for n in (2, 8)),
+    Workload("syscall", "gettid through syscall()", "syscall", {}, [glibc(0.97)], contended=False),
     Workload("start-up", "starting and ending a process", "start-up", {},
              [Adds(0.5 * MS, "glibc")], contended=False),
+]
+
+JOB = {"job_ns": 2 * US}
+POOLS = [
+    *(Workload(f"pool-{n}", f"one client calls a pool of {n}", "pool", JOB | {"workers": n},
+               [glibc(6)]) for n in (4, 64)),
+    *(Workload(f"pool-sem-{n}", f"one client calls a pool of {n}, by semaphores", "pool-sem",
+               JOB | {"workers": n}, [glibc(6)]) for n in (4, 64)),
+    Workload("pool-socket", "a socket reader feeds a pool of 4", "pool-socket",
+             JOB | {"workers": 4}, [glibc(1.5)]),
+    Workload("pool-socket-16", "a socket reader feeds a pool of 4, 16 requests in flight",
+             "pool-socket", JOB | {"workers": 4, "in_flight": 16}, [NEVER_SLOWER]),
+    Workload("pool-clients", "64 clients call a pool of 8", "pool",
+             JOB | {"workers": 8, "clients": 64}, [NEVER_SLOWER]),
+    Workload("pool-sleepers", "64 clients call a pool of 8, beside 8,000 sleeping threads", "pool",
+             JOB | {"workers": 8, "clients": 64, "sleepers": 8000}, [glibc(4)]),
+    Workload("fork-join-256", "fork and join of 256 workers by broadcast", "fork-join",
+             JOB | {"workers": 256}, [glibc(1)]),
+    *(Workload(f"timer-{us}", f"CPU time a job, 4 consumers fed every {us} µs", "cond-idle",
+               JOB | {"workers": 4, "period_ns": us * US}, [NEVER_SLOWER], metric="cpu")
+      for us in (50, 100)),
 ]
 
 TOOLKIT = [
@@ -117,6 +157,11 @@ TOOLKIT = [
                [Faster(1.5, "moodycamel", "native")]) for n in (1, 2, 4)),
     *(Workload(f"channel-{n}+{n}", f"channel, {n}+{n} threads", "channel", {"pairs": n},
                [glibc(factor, "native")]) for n, factor in ((1, 20), (4, 5))),
+    *(Workload(f"{kernel}-{n}", f"one client calls {title.format(n)}", kernel,
+               JOB | {"workers": n}, [glibc(6, "native")])
+      for kernel, title in (("pool-channel", "{} workers by channels"),
+                            ("pool-tasks", "a stile_pool_t of {}"))
+      for n in (4, 64)),
     *(Workload(f"{kernel}-{n}", f"{title} lock, {n} threads", kernel, {"threads": n},
                [Faster(factor, "ck", "native")])
       for kernel, title in (("ticket", "ticket"), ("mcs", "MCS"))
@@ -137,7 +182,13 @@ WHOLE_PROGRAMS = [
 ]
 # fmt: on
 
-SUITES = {"floor": FLOOR, "locks": LOCKS, "toolkit": TOOLKIT, "programs": WHOLE_PROGRAMS}
+SUITES = {
+    "floor": FLOOR,
+    "locks": LOCKS,
+    "pools": POOLS,
+    "toolkit": TOOLKIT,
+    "programs": WHOLE_PROGRAMS,
+}
 
 
 def choose_workloads(patterns: list[str]) -> list[tuple[str, Workload]]:

@@ -49,6 +49,7 @@ def medians(entries: Entries, rows: Rows) -> str:
     for name in [who.name for who in CONTENDERS] + ["machine"]:
         columns[NAMES.get(name, name)] = [with_spread(row, name) for _, row in entries]
     columns["To glibc"] = ratios("glibc")
+    columns["Efficiency"] = [times(row.efficiency(row.subject())) for _, row in entries]
     if ratios("best") != ratios("glibc"):
         columns["To best"] = ratios("best")
     columns["Target"] = [outcomes(*entry) for entry in entries]

@@ -99,7 +99,7 @@ def measure(
     announce: Callable[[str], None],
 ) -> tuple[Row, list[str]]:
     """Returns the samples, and a message for each contender that failed and so has none."""
-    row = Row(workload.name, condition, workload.metric)
+    row = workload.row(condition)
     order = entrants(workload, contenders)
     failures: dict[str, str] = {}
     for turn in range(1, plan.rounds + 1):

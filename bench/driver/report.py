@@ -8,20 +8,20 @@ from pathlib import Path
 import chart
 import markdown
 from catalog import NEVER_SLOWER, SUITES, choose_workloads
-from results import BenchError, Row, Rows, read_csv
+from results import BenchError, Rows, read_csv
 
 
 def load(paths: list[str]) -> Rows:
     """A later file's row replaces an earlier's: ratios hold only within one interleaved run."""
-    metrics = {w.name: w.metric for workloads in SUITES.values() for w in workloads}
+    known = {w.name: w for workloads in SUITES.values() for w in workloads}
     rows: Rows = {}
     for path in paths:
         fresh: Rows = {}
         for sample in read_csv(path):
-            if sample.workload not in metrics:
+            if sample.workload not in known:
                 raise BenchError(f"{path}: unknown workload '{sample.workload}'")
             key = sample.workload, sample.condition
-            fresh.setdefault(key, Row(*key, metrics[sample.workload])).samples.append(sample)
+            fresh.setdefault(key, known[sample.workload].row(sample.condition)).samples.append(sample)
         rows |= fresh
     return rows
 

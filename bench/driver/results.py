@@ -78,6 +78,7 @@ class Row:
     workload: str
     condition: str
     metric: str
+    about: str  # The contender that the workload is for.
     samples: list[Sample] = field(default_factory=list)
 
     def contenders(self) -> list[str]:
@@ -106,18 +107,23 @@ class Row:
         return float((max(values) - min(values)) / 2 / (median(values) or 1))
 
     def subject(self) -> str:
-        """The preload if it ran, or else whichever contender comes nearest to it."""
+        """The contender that it is about if that ran, or else whichever comes nearest."""
         ran = self.contenders()
-        return next((name for name in NOT_PEERS if name in ran), ran[0])
+        return next((name for name in (self.about, *NOT_PEERS) if name in ran), ran[0])
 
     def best_peer(self) -> str:
         peers = [name for name in self.contenders() if name.partition(":")[0] not in NOT_PEERS]
         return min(peers, key=self.median, default="")
 
-    def ratio(self, contender: str, against: str) -> float:
+    def ratio(self, contender: str, against: str, metric: str = "") -> float:
         """Above 1 if `contender` is the better; 0 if either did not run."""
-        ours = self.median(contender)
-        return self.median(self.best_peer() if against == "best" else against) / ours if ours else 0
+        ours = self.median(contender, metric)
+        theirs = self.median(self.best_peer() if against == "best" else against, metric)
+        return theirs / ours if ours else 0
+
+    def efficiency(self, contender: str) -> float:
+        """Work for a second of CPU time, as a multiple of glibc's."""
+        return self.ratio(contender, "glibc", "cpu")
 
     def round_trips(self) -> str:
         trips = [sample.round_trip for sample in self.samples]

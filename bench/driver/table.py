@@ -4,8 +4,9 @@ from results import Row, duration, times
 from targets import Verdict
 
 LEGEND = """\
-Medians, of the time an operation unless marked (cpu) or (worst). Ratios above 1 favour Stile.
-The columns from ± (half the range) on are the first contender's; trip is a cache line's, in ns."""
+Medians, of the time an operation unless marked (cpu) or (worst). Above 1x, Stile is the better.
+The columns from ± (half the range) on are stile's, or native's; trip is a cache line's, in ns.
+eff is efficiency: work for a second of CPU time, to glibc's. Only missed targets are named."""
 LABEL = 30
 
 
@@ -21,12 +22,13 @@ def width(contender: str) -> int:
 
 def heading(contenders: list[str]) -> str:
     names = "".join(name.rjust(width(name)) for name in contenders)
-    rest = f"{'±':>5}{'/glibc':>7}{'/best':>7}{'cpu':>7}{'p99':>7}{'worst':>7}{'trip':>9}"
+    rest = f"{'±':>5}{'/glibc':>7}{'eff':>7}{'/best':>7}{'cpu':>7}{'p99':>7}{'worst':>7}{'trip':>9}"
     return f"\n{'':{LABEL}}{names}{rest}  target"
 
 
 def particulars(row: Row, name: str) -> str:
-    ratios = "".join(f"{times(row.ratio(name, peer)):>7}" for peer in ("glibc", "best"))
+    gains = row.ratio(name, "glibc"), row.efficiency(name), row.ratio(name, "best")
+    ratios = "".join(f"{times(gain):>7}" for gain in gains)
     figures = "".join(f"{duration(row.median(name, m)):>7}" for m in ("cpu", "p99", "worst"))
     return f"{row.spread(name):>5.0%}{ratios}{figures}"
 
@@ -37,19 +39,18 @@ def medians(row: Row, contenders: list[str], shown: list[str]) -> str:
 
 
 def summary(row: Row, contenders: list[str], verdicts: list[Verdict]) -> str:
-    outcomes = ", ".join(
-        f"met {v.wanted}" if v.met else f"MISSED {v.wanted} ({v.got})" for v in verdicts
-    )
+    missed = ", ".join(f"{v.wanted} ({v.got})" for v in verdicts if not v.met)
+    outcomes = f"MISSED {missed}" if missed else "met" if verdicts else ""
     figures = medians(row, contenders, contenders) + particulars(row, row.subject())
     return f"{label(row):{LABEL}}{figures} {row.round_trips():>8}  {outcomes}".rstrip()
 
 
-def details(row: Row, contenders: list[str]) -> list[str]:
-    """A line for each contender that the summary is not about."""
+def details(row: Row, contenders: list[str], prefix: str = "") -> list[str]:
+    """A line for each contender that the summary is not about, if its name starts so."""
     return [
         f"  {name + ' ' + row.runs(name)[0].variant:{LABEL - 2}}"
         + medians(row, contenders, [name])
         + particulars(row, name)
         for name in contenders
-        if name != row.subject() and row.runs(name)
+        if name != row.subject() and name.startswith(prefix) and row.runs(name)
     ]

@@ -35,6 +35,20 @@ class Faster:
 
 
 @dataclass
+class Efficient:
+    """Extra CPU time buys speed: speed times efficiency, both to glibc, is at least `factor`."""
+
+    factor: float
+    contender: str = "stile"
+
+    def judge(self, row: Row, _rows: Rows) -> Verdict | None:
+        product = row.ratio(self.contender, "glibc", "time") * row.efficiency(self.contender)
+        wanted = named(self.contender, f"{self.factor:g} speed×eff")
+        met = float(figure(product)) >= self.factor
+        return Verdict(wanted, figure(product), met) if product else None
+
+
+@dataclass
 class Adds:
     """At most `ns` slower than a peer."""
 
@@ -76,4 +90,4 @@ class Flat:
         return Verdict(f"{self.factor:g}x {self.workload}", times(ratio), ratio >= self.factor)
 
 
-Target = Faster | Adds | TailUnder | Flat
+Target = Faster | Efficient | Adds | TailUnder | Flat

@@ -6,11 +6,11 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <dirent.h>
 #include <dlfcn.h>
-#include <linux/futex.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
+#include <vector>
 
 Progress progress;
 
@@ -21,28 +21,30 @@ constexpr uint64_t US = 1000;
 constexpr uint64_t SECOND = 1000000000;
 constexpr size_t STACK_BYTES = size_t{256} * 1024;
 
-struct Tally {
+struct Totals {
     uint64_t ns;
     uint64_t cpu_ns;
     uint64_t operations;
 };
 
 char **settings;
-Tally first, last;
+Totals first, last;
 Histogram waits;
+std::vector<clockid_t> other_clocks;
 
-/* Threads start on a bare futex, so that the contender has seen nothing but the kernel's calls. */
+/* Threads start when a pipe closes, so that the contender has seen nothing but the kernel's calls.
+ */
 struct {
     void (*body)(Worker &, void *);
     void *context;
-    std::atomic<uint32_t> open;
+    int pipe[2];
     std::atomic<unsigned> started;
 } gate;
 
 void *start_worker(void *worker)
 {
-    while (!gate.open)
-        syscall(SYS_futex, &gate.open, FUTEX_WAIT_PRIVATE, 0, nullptr);
+    char byte;
+    require(read(gate.pipe[0], &byte, 1) == 0, "cannot wait for the start");
     gate.started++;
     gate.body(*static_cast<Worker *>(worker), gate.context);
     return nullptr;
@@ -50,30 +52,27 @@ void *start_worker(void *worker)
 
 void start_workers(Worker *workers, unsigned threads)
 {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    require(pipe(gate.pipe) == 0, "cannot make a pipe");
     for (unsigned i = 0; i < threads; i++) {
         workers[i].index = i;
-        require(pthread_create(&workers[i].thread, &attributes, start_worker, &workers[i]) == 0,
-                "cannot start a thread");
+        workers[i].thread = start_thread(start_worker, &workers[i]);
     }
-    pthread_attr_destroy(&attributes);
-    gate.open = 1;
-    syscall(SYS_futex, &gate.open, FUTEX_WAKE_PRIVATE, INT_MAX);
+    close(gate.pipe[1]);
     while (gate.started < threads)
         sleep_ns(200 * US);
 }
 
 /* The process's clock lags by up to a tick for each running thread; a thread's own is exact. */
-Tally tally(const Worker *workers, unsigned threads)
+Totals totals(const Worker *workers, unsigned threads)
 {
-    Tally sum = {};
+    Totals sum = {};
     for (unsigned i = 0; i < threads; i++) {
         clockid_t clock;
         require(pthread_getcpuclockid(workers[i].thread, &clock) == 0, "a thread ended early");
         sum.cpu_ns += now_ns(clock);
     }
+    for (clockid_t clock : other_clocks)
+        sum.cpu_ns += now_ns(clock);
     sum.ns = now_ns();
     for (unsigned i = 0; i < threads; i++)
         sum.operations += workers[i].operations.load(std::memory_order_relaxed);
@@ -156,6 +155,31 @@ uint64_t work_steps(uint64_t ns)
     return ns * setting("steps_per_ms", 1000000) / (1000 * US);
 }
 
+pthread_t start_thread(void *(*body)(void *), void *argument)
+{
+    pthread_t thread;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    require(pthread_create(&thread, &attributes, body, argument) == 0, "cannot start a thread");
+    pthread_attr_destroy(&attributes);
+    return thread;
+}
+
+void count_cpu_of_other_threads()
+{
+    /* Linux's encoding of a thread's CPU clock, as pthread_getcpuclockid() makes it. */
+    constexpr unsigned ID_SHIFT = 3, THREAD_SCHED_CLOCK = 6;
+    DIR *threads = opendir("/proc/self/task");
+    require(threads != nullptr, "cannot list the threads");
+    while (const dirent *entry = readdir(threads)) {
+        auto id = unsigned(strtoul(entry->d_name, nullptr, 10));
+        if (id != 0 && id != unsigned(gettid()))
+            other_clocks.push_back(clockid_t(~id << ID_SHIFT | THREAD_SCHED_CLOCK));
+    }
+    closedir(threads);
+}
+
 uint64_t run_workers(unsigned threads, void (*body)(Worker &, void *), void *context)
 {
     uint64_t counting_ns = setting("count_us", 100000) * US;
@@ -167,9 +191,9 @@ uint64_t run_workers(unsigned threads, void (*body)(Worker &, void *), void *con
 
     start_workers(workers, threads);
     sleep_ns(counting_ns / 5);
-    first = tally(workers, threads);
+    first = totals(workers, threads);
     sleep_ns(counting_ns ? counting_ns : timing_ns);
-    last = tally(workers, threads);
+    last = totals(workers, threads);
     if (counting_ns && timing_ns) {
         progress.phase = Phase::timing;
         sleep_ns(timing_ns);

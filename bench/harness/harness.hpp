@@ -118,6 +118,12 @@ struct Random {
     }
 };
 
+/* With a small stack, so that thousands fit. */
+pthread_t start_thread(void *(*body)(void *), void *argument);
+
+/* Adds the CPU time of the threads that a library has started by now to that of the workers. */
+void count_cpu_of_other_threads();
+
 uint64_t run_workers(unsigned threads, void (*body)(Worker &, void *), void *context);
 
 /* Runs body(worker) in each thread. Returns all operations counted, for checking the result. */

@@ -24,6 +24,31 @@ template <class Sem> void sem_as_lock()
     lock_empty<SemLock<Sem>>();
 }
 
+/* The semaphore admits `permits` threads at a time, each of which computes and may sleep. */
+template <class Sem> void sem_limit()
+{
+    static struct alignas(CACHE_LINE) {
+        Sem sem;
+        std::atomic<unsigned> admitted{0};
+    } shared;
+    unsigned permits = setting("permits", 1), pause_ns = setting("pause_ns");
+    uint64_t inside = work_steps(setting("inside_ns"));
+    for (unsigned i = 0; i < permits; i++)
+        shared.sem.post();
+    run_threads(setting("threads", 1), [=](Worker &worker) {
+        worker.repeat([&](auto watch) {
+            watch([] { shared.sem.wait(); });
+            require(++shared.admitted <= permits, "the semaphore admitted too many");
+            work(inside);
+            if (pause_ns)
+                sleep_ns(pause_ns);
+            shared.admitted--;
+            shared.sem.post();
+            worker.count();
+        });
+    });
+}
+
 template <class Sem> void sem_turns()
 {
     static struct alignas(CACHE_LINE) {
@@ -53,20 +78,20 @@ template <class Barrier> void barrier_rounds()
     unsigned threads = setting("threads", 2);
     static struct alignas(CACHE_LINE) {
         Barrier barrier;
-        uint64_t notice[2];
+        uint64_t announced[2];
     } shared{Barrier(threads), {}};
     run_threads(threads, [](Worker &worker) {
         uint64_t round = 0;
         worker.repeat_while([&](auto watch) {
-            uint64_t &notice = shared.notice[++round % 2];
+            uint64_t &announced = shared.announced[++round % 2];
             if (worker.index == 0) {
-                notice = in_phase(Phase::over) ? OVER : round;
+                announced = in_phase(Phase::over) ? OVER : round;
                 worker.count();
             }
             watch([] { shared.barrier.wait(); });
-            require(notice == round || (notice == OVER && in_phase(Phase::over)),
+            require(announced == round || (announced == OVER && in_phase(Phase::over)),
                     "a thread left the barrier early");
-            return notice != OVER;
+            return announced != OVER;
         });
     });
 }
@@ -127,6 +152,7 @@ template <class Cond> class MonitorBarrier
 #define COUNTING_KERNELS(Sem, Barrier, variant)     \
     {"sem-turns" variant, sem_turns<Sem>},          \
     {"sem-lock" variant, sem_as_lock<Sem>},         \
+    {"sem-limit" variant, sem_limit<Sem>},          \
     {"barrier" variant, barrier_rounds<Barrier>}
 /* clang-format on */
 

@@ -11,6 +11,20 @@ template <class Lock> struct alignas(CACHE_LINE) Guarded {
     uint64_t count = 0;
 };
 
+/* Takes a recursive lock twice. */
+template <class Lock> struct Nested : Lock {
+    void lock()
+    {
+        Lock::lock();
+        Lock::lock();
+    }
+    void unlock()
+    {
+        Lock::unlock();
+        Lock::unlock();
+    }
+};
+
 template <class Lock, class Inside, class Outside> void contend(Inside inside, Outside outside)
 {
     static Guarded<Lock> shared;
@@ -82,7 +96,7 @@ template <class Lock> void lock_many()
     delete[] table;
 }
 
-/* One thread relocks at once. Only the waits of the other, an occasional visitor, are timed. */
+/* One thread relocks at once. Only the waits of the other, which locks rarely, are timed. */
 template <class Lock> void lock_relocked()
 {
     static Guarded<Lock> shared;

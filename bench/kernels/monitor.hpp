@@ -7,6 +7,31 @@
 
 #include "transfer.hpp"
 
+#include <sys/prctl.h>
+
+/* Makes a Cond of a condition variable that has wait_once(mutex). */
+template <class Self, class Lock> struct CondVar {
+    using Mutex = Lock;
+
+    template <class Ready> void wait(Mutex &mutex, Ready ready)
+    {
+        while (!ready())
+            static_cast<Self *>(this)->wait_once(mutex);
+    }
+};
+
+/* The base of a Cond whose mutex tests the waiters' conditions itself, and so needs no signal. */
+template <class Lock> struct ConditionalSection {
+    using Mutex = Lock;
+
+    void signal()
+    {
+    }
+    void broadcast()
+    {
+    }
+};
+
 /* Threads take turns in a ring, and every `cycle` turns begin with `slow` that each sleep. */
 template <class Cond> void cond_turns()
 {
@@ -58,7 +83,12 @@ template <class Cond> void cond_unheard()
     });
 }
 
-template <class Cond, unsigned CAPACITY> class Buffer
+enum class Signal {
+    before_unlock,
+    after_unlock
+};
+
+template <class Cond, unsigned CAPACITY, Signal WHEN = Signal::before_unlock> class Buffer
 {
   public:
     void push(Item item)
@@ -66,8 +96,7 @@ template <class Cond, unsigned CAPACITY> class Buffer
         mutex.lock();
         has_room.wait(mutex, [this] { return pushed - popped < CAPACITY; });
         items[pushed++ % CAPACITY] = item;
-        has_items.signal();
-        mutex.unlock();
+        unlock_and_signal(has_items);
     }
 
     Item pop()
@@ -75,12 +104,20 @@ template <class Cond, unsigned CAPACITY> class Buffer
         mutex.lock();
         has_items.wait(mutex, [this] { return pushed != popped; });
         Item item = items[popped++ % CAPACITY];
-        has_room.signal();
-        mutex.unlock();
+        unlock_and_signal(has_room);
         return item;
     }
 
   private:
+    void unlock_and_signal(Cond &cond)
+    {
+        if (WHEN == Signal::before_unlock)
+            cond.signal();
+        mutex.unlock();
+        if (WHEN == Signal::after_unlock)
+            cond.signal();
+    }
+
     typename Cond::Mutex mutex;
     Cond has_room, has_items;
     unsigned pushed = 0, popped = 0;
@@ -100,6 +137,8 @@ template <class Cond> void cond_idle()
                 work(*static_cast<uint64_t *>(steps));
             return;
         }
+        /* The default slack of 50 µs would skip every other short period. */
+        prctl(PR_SET_TIMERSLACK, 1);
         worker.repeat([&](auto watch) {
             sleep_ns(period_ns - now_ns() % period_ns);
             watch([&] { jobs.push(&job); });
@@ -112,9 +151,10 @@ template <class Cond> void cond_idle()
 }
 
 /* clang-format off */
-#define MONITOR_KERNELS(Cond)           \
-    {"cond-turns", cond_turns<Cond>},   \
-    {"cond-idle", cond_idle<Cond>},     \
+#define MONITOR_KERNELS(Cond)               \
+    {"cond-turns", cond_turns<Cond>},       \
+    {"cond-idle", cond_idle<Cond>},         \
+    {"cond-unheard", cond_unheard<Cond>},   \
     {"buffer", transfer<Buffer<Cond, 16>>}
 /* clang-format on */
 
