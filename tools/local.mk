@@ -1,13 +1,22 @@
 noinst_PROGRAMS += tools/stile
-tools_stile_SOURCES = tools/main.c tools/commands.h tools/run.c \
-	tools/message.c tools/message.h \
-	tools/launch/launch.h tools/launch/environment.c tools/launch/vet.c \
-	tools/launch/library.c tools/launch/library.h \
-	tools/launch/program.c tools/launch/program.h \
-	lib/sys/setting.c
-tools_stile_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tools \
+tools_stile_SOURCES = \
+	tools/check.c \
+	tools/commands.h \
+	tools/main.c \
+	tools/profile.c \
+	tools/run.c \
+	tools/traced.c \
+	tools/traced.h \
+	lib/sys/setting.c \
+	$(ANALYSIS_SOURCES)
+tools_stile_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tools $(DIAGNOSE_CFLAGS) \
 	-DSTILE_BINDIR='"$(bindir)"' -DSTILE_LIBDIR='"$(libdir)"'
-tools_stile_LDADD =
+tools_stile_LDADD = $(ANALYSIS_LIBS)
+
+# Everything from a recording or a suppression file to a report. It starts no process, so the
+# fuzzers link it and feed it buffers. The C++ runtime is for its demangler.
+ANALYSIS_SOURCES = lib/sys/clock.c
+ANALYSIS_LIBS = $(DIAGNOSE_LIBS) -lstdc++
 
 # These hold the version and the prefix, which configuring again may change.
 CONFIGURED_OBJECTS = tools/stile-main.$(OBJEXT) tools/launch/stile-library.$(OBJEXT)
@@ -16,4 +25,9 @@ $(CONFIGURED_OBJECTS): Makefile
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = tools/completion/stile
 
-include tools/diagnose/local.mk
+include tools/base/local.mk
+include tools/launch/local.mk
+include tools/symbols/local.mk
+include tools/observe/local.mk
+include tools/analyze/local.mk
+include tools/render/local.mk

@@ -1,8 +1,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/message.h"
 #include "commands.h"
-#include "message.h"
 
 static const struct command {
     const char *name;

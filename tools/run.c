@@ -1,10 +1,10 @@
+/* stile run */
 #include <stdbool.h>
 #include <stdlib.h>
-#include <string.h>
 
+#include "base/options.h"
 #include "commands.h"
 #include "launch/launch.h"
-#include "message.h"
 
 static const char help[] =
     "Usage: stile run [--force] [--] CMD [ARG]...\n"
@@ -27,15 +27,8 @@ static int run(char **argv, bool force)
         .installed = "libstile-pthread.so",
     };
     char *path = NULL;
-    int status = launch_resolve(argv[0], &path);
-    if (status == 0) {
-        status = launch_vet(path);
-        if (force)
-            status = 0;
-    }
     /* Last, so that a wrapper which the user preloads still sees each call and passes it on. */
-    if (status == 0)
-        status = launch_preload(&library, PRELOAD_LAST);
+    int status = launch_prepare(argv[0], force, &library, PRELOAD_LAST, &path);
     if (status == 0)
         status = launch_exec(path, argv);
     free(path);
@@ -45,18 +38,8 @@ static int run(char **argv, bool force)
 int run_main(int argc, char **argv)
 {
     bool force = false;
-    int next = 1;
-    while (next < argc && argv[next][0] == '-') {
-        const char *option = argv[next++];
-        if (strcmp(option, "--") == 0)
-            break;
-        if (strcmp(option, "--help") == 0 || strcmp(option, "-h") == 0)
-            return print_answer(help);
-        if (strcmp(option, "--force") != 0 && strcmp(option, "-f") != 0)
-            return usage_error("run", "unknown option '%s'", option);
-        force = true;
-    }
-    if (next == argc)
-        return usage_error("run", "no program to run");
-    return run(argv + next, force);
+    const struct option_spec options[] = {{"force", 'f', .flag = &force}, {0}};
+    int status = 0;
+    char **command = options_parse(&(struct syntax){help, options, NULL}, argc, argv, &status);
+    return command ? run(command, force) : status;
 }

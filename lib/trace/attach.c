@@ -27,20 +27,20 @@ struct tracer stile__tracer;
 __thread struct traced_thread stile__self;
 
 /* Kept across fork, since the program may clear its environment. */
-static struct invitation {
+static struct config {
     uint32_t mode;
     pid_t pid;
     uid_t uid;
     char socket[TRACE_KEY_SIZE];
     char token[TRACE_KEY_SIZE];
-} invitation;
+} config;
 
 /* This process's mapping, or one that it inherited. */
 static struct segment *mapped;
 
-static bool read_invitation(void)
+static bool read_config(void)
 {
-    if (invitation.mode)
+    if (config.mode)
         return true;
     char *text = getenv(TRACE_VARIABLE);
     unsigned long numbers[3];
@@ -53,10 +53,9 @@ static bool read_invitation(void)
     if (!text || strlen(text) != 2 * TRACE_KEY_SIZE + 1 ||
         (numbers[0] != TRACE_CHECK && numbers[0] != TRACE_PROFILE))
         return false;
-    invitation =
-        (struct invitation){(uint32_t)numbers[0], (pid_t)numbers[1], (uid_t)numbers[2], {0}, {0}};
-    memcpy(invitation.socket, text, TRACE_KEY_SIZE);
-    memcpy(invitation.token, text + TRACE_KEY_SIZE + 1, TRACE_KEY_SIZE);
+    config = (struct config){(uint32_t)numbers[0], (pid_t)numbers[1], (uid_t)numbers[2], {0}, {0}};
+    memcpy(config.socket, text, TRACE_KEY_SIZE);
+    memcpy(config.token, text + TRACE_KEY_SIZE + 1, TRACE_KEY_SIZE);
     return true;
 }
 
@@ -64,7 +63,7 @@ static bool read_invitation(void)
 static bool reach_command(int channel)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    memcpy(address.sun_path + 1, invitation.socket, TRACE_KEY_SIZE);
+    memcpy(address.sun_path + 1, config.socket, TRACE_KEY_SIZE);
     socklen_t length = offsetof(struct sockaddr_un, sun_path) + 1 + TRACE_KEY_SIZE;
     if (TEMP_FAILURE_RETRY(connect(channel, (struct sockaddr *)&address, length)) != 0)
         return false;
@@ -74,7 +73,7 @@ static bool reach_command(int channel)
     if (getsockopt(channel, SOL_SOCKET, SO_PEERCRED, &peer, &length) != 0)
         return false;
     errno = EACCES;
-    return peer.uid == invitation.uid || peer.uid == geteuid();
+    return peer.uid == config.uid || peer.uid == geteuid();
 }
 
 static bool size_memory(int memory)
@@ -111,7 +110,7 @@ static bool map_memory(int memory)
                    [TABLE_THREADS] = TABLE(threads),
                    [TABLE_LOCKS] = TABLE(locks),
                    [TABLE_EVENTS] = TABLE(events),
-                   [TABLE_ACCOUNTS] = TABLE(accounts),
+                   [TABLE_STATS] = TABLE(stats),
                    [TABLE_SITES] = TABLE(sites)},
     };
     stile__tracer.segment = mapped;
@@ -123,7 +122,7 @@ static bool send_memory(int channel, int memory)
 {
     _Alignas(struct cmsghdr) char space[CMSG_SPACE(sizeof memory)] = {0};
     struct msghdr message = {
-        .msg_iov = &(struct iovec){invitation.token, TRACE_KEY_SIZE},
+        .msg_iov = &(struct iovec){config.token, TRACE_KEY_SIZE},
         .msg_iovlen = 1,
         .msg_control = space,
         .msg_controllen = sizeof space,
@@ -137,7 +136,7 @@ static bool send_memory(int channel, int memory)
 /* A process that outlives the command has nobody to tell. This may run inside malloc: no stdio. */
 static void warn_untraced(int error)
 {
-    if (kill(invitation.pid, 0) != 0 && errno == ESRCH)
+    if (kill(config.pid, 0) != 0 && errno == ESRCH)
         return;
     const char *words[] = {"stile: cannot trace ", program_invocation_short_name, ": ",
                            strerrordesc_np(error), "\n"};
@@ -178,7 +177,7 @@ static void locate_unwinder(void)
  * A call that this thread was in when it forked, from a signal handler, still points into its
  * parent's recording. Blank memory in that place keeps it harmless. The next fork frees the place.
  */
-static void disown_inherited_recording(void)
+static void drop_inherited_recording(void)
 {
     static void *blank;
     if (!mapped)
@@ -195,11 +194,11 @@ static void disown_inherited_recording(void)
 /* Bounded, since the attaching thread may be in another preload that wants a lock of this one's. */
 static void await_attachment(void)
 {
-    int64_t give_up = stile__now() + LONGEST_ATTACHMENT;
-    while (load(&stile__tracer.mode, RELAXED) == TRACE_ATTACHING && stile__now() < give_up)
+    int64_t deadline = stile__now() + LONGEST_ATTACHMENT;
+    while (load(&stile__tracer.mode, RELAXED) == TRACE_ATTACHING && stile__now() < deadline)
         stile__futex_wait(
             &stile__tracer.mode, TRACE_ATTACHING, ANY_CLASS,
-            monotonic_deadline(&(struct timespec){give_up / SECONDS, give_up % SECONDS}));
+            monotonic_deadline(&(struct timespec){deadline / SECONDS, deadline % SECONDS}));
 }
 
 static void attach(void)
@@ -208,11 +207,11 @@ static void attach(void)
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     stile__tracer.pid = getpid();
-    disown_inherited_recording();
-    bool started = read_invitation() && start_recording();
+    drop_inherited_recording();
+    bool started = read_config() && start_recording();
     if (started)
         locate_unwinder();
-    store(&stile__tracer.mode, started ? invitation.mode : TRACE_OFF, RELEASE);
+    store(&stile__tracer.mode, started ? config.mode : TRACE_OFF, RELEASE);
     stile__futex_wake(&stile__tracer.mode, EVERYONE, ANY_CLASS);
     pthread_setcancelstate(cancel_state, NULL);
     errno = saved_errno;
@@ -222,7 +221,7 @@ bool stile__trace_attach(void)
 {
     /* Before libc has set `environ` there is no telling whether to record. */
     if (load(&stile__tracer.mode, RELAXED) == TRACE_OFF || stile__self.inside ||
-        !(environ || invitation.mode))
+        !(environ || config.mode))
         return false;
     stile__self.inside = true;
     if (cas_from(&stile__tracer.mode, TRACE_UNATTACHED, TRACE_ATTACHING, RELAXED))

@@ -18,11 +18,11 @@ struct call {
     bool tried; /* the lock's fast path has failed */
 
     bool waiting;
-    uint16_t account;
+    uint16_t stats;
     uint32_t stack; /* 0 until needed */
     struct trace_lock *lock;
     int64_t since;
-    uint64_t rivals; /* profile: see stile__profile_expects_wait */
+    uint64_t conflicts; /* profile: see stile__profile_expects_wait */
 };
 
 /* An initialiser becomes a string instruction, which costs as much as the lock. */
@@ -34,11 +34,11 @@ static inline void call_init(struct call *call, struct object object, struct ori
     call->patience = patience;
     call->reading = reading;
     call->tried = call->waiting = false;
-    call->account = 0;
+    call->stats = 0;
     call->stack = 0;
     call->lock = NULL;
     call->since = 0;
-    call->rivals = 0;
+    call->conflicts = 0;
 }
 
 enum outcome {
@@ -65,7 +65,7 @@ static inline uint32_t call_stack(struct call *call)
 static inline bool thread_is_traced(void)
 {
     return (likely(is_recording()) || stile__trace_attach()) && likely(!stile__self.inside) &&
-           (likely(own_record()) || stile__thread_enrol());
+           (likely(own_record()) || stile__thread_register());
 }
 
 static inline bool call_begin(struct call *call)
@@ -74,7 +74,7 @@ static inline bool call_begin(struct call *call)
         return false;
     call->lock = find_lock(&call->object);
     if (unlikely(!call->lock))
-        call->lock = stile__lock_enrol(&call->object, &call->origin);
+        call->lock = stile__lock_register(&call->object, &call->origin);
     return call->lock;
 }
 

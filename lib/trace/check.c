@@ -32,8 +32,8 @@ static void send_lock(enum trace_event_type type, const struct trace_hold *hold)
         .identity = lock->identity,
     };
     send_event(event);
-    if (lock->handed_over && type != EVENT_HANDED_OVER) {
-        event.type = EVENT_HANDED_OVER;
+    if (lock->foreign_release && type != EVENT_FOREIGN_RELEASE) {
+        event.type = EVENT_FOREIGN_RELEASE;
         send_event(event);
     }
     lock->in_events = true;
@@ -93,7 +93,7 @@ void stile__check_holds(struct trace_lock *lock, uint32_t stack, bool reading, b
             fetch_add(&lock->stamp, 1, RELAXED);
         store(&lock->owner, stile__self.index, RELAXED);
     }
-    drop_void_holds(thread);
+    drop_stale_holds(thread);
     uint32_t count = thread->hold_count;
     if (unlikely(count >= TRACE_MAX_HOLDS)) {
         stile__self.unlisted_holds++;
@@ -125,16 +125,16 @@ void stile__check_took(struct call *call)
 }
 
 /* Such a lock is a signal between threads: waiting for it is not waiting for its holder. */
-static NOINLINE void hand_over(struct trace_lock *lock)
+static NOINLINE void note_foreign_release(struct trace_lock *lock)
 {
     fetch_add(&lock->stamp, 1, RELAXED);
-    if (lock->handed_over)
+    if (lock->foreign_release)
         return;
     struct table_guard guard;
     stile__tables_lock(&guard);
-    lock->handed_over = true;
+    lock->foreign_release = true;
     if (lock->in_events && events_have_room(1))
-        send_lock(EVENT_HANDED_OVER, &(struct trace_hold){.lock = lock_index(lock)});
+        send_lock(EVENT_FOREIGN_RELEASE, &(struct trace_hold){.lock = lock_index(lock)});
     stile__tables_unlock(&guard);
 }
 
@@ -146,7 +146,7 @@ void stile__check_releases(struct trace_lock *lock, bool reading)
         store(&lock->owner, 0, RELAXED);
     if (unlikely(lock->identity.kind == KIND_SEM)) {
         if (!owner || owner != stile__self.index)
-            store(&lock->handed_over, true, RELAXED);
+            store(&lock->foreign_release, true, RELAXED);
         return;
     }
 
@@ -156,5 +156,5 @@ void stile__check_releases(struct trace_lock *lock, bool reading)
     else if (stile__self.unlisted_holds && (reading || owner == stile__self.index))
         stile__self.unlisted_holds--;
     else if (reading ? !stile__self.refused : owner != 0)
-        hand_over(lock);
+        note_foreign_release(lock);
 }

@@ -1,5 +1,4 @@
-/* What `stile check` records: the locks that each thread holds, and each new way of nesting them.
- */
+/* What `stile check` records: the locks that each thread holds, and each new nesting of them. */
 #ifndef STILE_TRACE_CHECK_H
 #define STILE_TRACE_CHECK_H
 

@@ -53,7 +53,7 @@ static NOINLINE int lock_with_stack(pthread_mutex_t *object, uintptr_t pc, uintp
 WRAPPER int traced_mutex_lock(pthread_mutex_t *object)
 {
     struct trace_lock *lock = record_of(as_mutex(object), TRACE_PROFILE);
-    if (likely(lock && profile_is_quiet(lock) && take_if_free(as_mutex(object)))) {
+    if (likely(lock && profile_skips_sample(lock) && take_if_free(as_mutex(object)))) {
         profile_count_write(lock, HERE);
         return 0;
     }
@@ -64,7 +64,7 @@ WRAPPER int traced_mutex_unlock(pthread_mutex_t *object)
 {
     struct posix_mutex *mutex = as_mutex(object);
     struct trace_lock *lock = record_of(mutex, TRACE_PROFILE);
-    if (likely(lock && profile_release_quietly(lock)))
+    if (likely(lock && profile_release_fast(lock)))
         return posix_mutex_release(mutex);
     lock = record_of(mutex, TRACE_CHECK);
     if (lock && check_release_latest(lock))

@@ -1,14 +1,31 @@
 # What `stile check` and `stile profile` preload. It is private to the command.
 noinst_LTLIBRARIES += lib/libstile-trace.la
-lib_libstile_trace_la_SOURCES = lib/trace/format.h lib/trace/tracer.h \
-	lib/trace/attach.c lib/trace/tables.c lib/trace/module.c lib/trace/thread.c \
-	lib/trace/stack.c lib/trace/stack.h \
-	lib/trace/registry.c lib/trace/registry.h \
-	lib/trace/call.c lib/trace/call.h \
-	lib/trace/check.c lib/trace/check.h \
-	lib/trace/profile.c lib/trace/profile.h lib/trace/account.c \
-	lib/trace/posix_locks.c lib/trace/posix_waits.c lib/trace/posix.h \
-	lib/trace/native.c lib/trace/face.c
+lib_libstile_trace_la_SOURCES = \
+	lib/trace/attach.c \
+	lib/trace/call.c \
+	lib/trace/call.h \
+	lib/trace/check.c \
+	lib/trace/check.h \
+	lib/trace/face.c \
+	lib/trace/format.h \
+	lib/trace/format_check.h \
+	lib/trace/format_profile.h \
+	lib/trace/hash.h \
+	lib/trace/module.c \
+	lib/trace/native.c \
+	lib/trace/posix.h \
+	lib/trace/posix_locks.c \
+	lib/trace/posix_waits.c \
+	lib/trace/profile.c \
+	lib/trace/profile.h \
+	lib/trace/profile_stats.c \
+	lib/trace/registry.c \
+	lib/trace/registry.h \
+	lib/trace/stack.c \
+	lib/trace/stack.h \
+	lib/trace/tables.c \
+	lib/trace/thread.c \
+	lib/trace/tracer.h
 lib_libstile_trace_la_CFLAGS = $(EXPORTS_CFLAGS)
 lib_libstile_trace_la_LDFLAGS = $(EXPORTS_LDFLAGS) -module
 lib_libstile_trace_la_LIBADD = lib/libposix.la

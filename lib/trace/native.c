@@ -49,13 +49,13 @@ static inline struct trace_lock *exclusive_record(const struct observation *obse
 /* For a lock that does not show its steps. */
 static bool only_needs_counting(const struct trace_lock *lock)
 {
-    return mode_is(TRACE_PROFILE) && profile_is_quiet(lock) && !load(&lock->owner, RELAXED) &&
+    return mode_is(TRACE_PROFILE) && profile_skips_sample(lock) && !load(&lock->owner, RELAXED) &&
            !(load(&lock->reads, RELAXED) & READER_MASK);
 }
 
 static bool release_quickly(struct trace_lock *lock)
 {
-    return mode_is(TRACE_PROFILE) ? profile_release_quietly(lock) : check_release_latest(lock);
+    return mode_is(TRACE_PROFILE) ? profile_release_fast(lock) : check_release_latest(lock);
 }
 
 static struct object object_of(const struct observation *observation)
@@ -124,7 +124,7 @@ static void count(struct trace_lock *lock, const struct observation *observation
 static void took_at_once(struct observation *observation)
 {
     struct trace_lock *lock = exclusive_record(observation);
-    if (lock && mode_is(TRACE_PROFILE) && profile_is_quiet(lock)) {
+    if (lock && mode_is(TRACE_PROFILE) && profile_skips_sample(lock)) {
         count(lock, observation);
     } else if (lock && mode_is(TRACE_CHECK) && own_record() && !stile__self.inside) {
         struct origin origin = origin_of(observation);

@@ -81,7 +81,7 @@ int stile__traced_cond_wait(pthread_cond_t *object, pthread_mutex_t *mutex, stru
     struct call call = call_for(event_object(cond, &cond->tag, KIND_COND, shared), request, pc, sp);
     /* Now, while the mutex keeps the condition variable from being destroyed. */
     if (call_begin(&call) && mode_is(TRACE_PROFILE))
-        call.account = stile__account_for_wait(call.lock);
+        call.stats = stile__stats_for_wait(call.lock);
     if (shared)
         return wait_on_shared_cond(&call, mutex, request);
 

@@ -11,10 +11,10 @@
 #define FIRST_SAMPLES 64
 
 /* Acquisitions that are all sampled after a wait, since one wait suggests more. */
-#define WARMTH 16
+#define BURST_SAMPLES 16
 
 /* Unless they come closer together than this, when their samples would be a tenth of the work. */
-#define WARM_GAP MICROSECONDS
+#define BURST_GAP MICROSECONDS
 
 static void add_to_site(struct trace_site *site, int64_t delay, uint64_t count)
 {
@@ -25,27 +25,29 @@ static void add_to_site(struct trace_site *site, int64_t delay, uint64_t count)
         fetch_add(&site->count, count, RELAXED);
 }
 
-/* Returns the delay that no holder has been charged yet, and takes it off the lock's books. */
-static int64_t settle(struct trace_lock *lock, int64_t now)
+/* Returns the delay that no holder has been charged yet, and marks it as charged. */
+static int64_t take_uncharged_delay(struct trace_lock *lock, int64_t now)
 {
-    uint64_t settled = load(&lock->settled, RELAXED);
-    uint64_t queue = load(&lock->queue, RELAXED);
-    int64_t owed = queue_owed(queue, settled, now);
-    if (owed <= 0 && (queue & WAITER_MASK))
+    uint64_t delay_charged = load(&lock->delay_charged, RELAXED);
+    uint64_t delay = load(&lock->delay, RELAXED);
+    int64_t uncharged = uncharged_delay(delay, delay_charged, now);
+    if (uncharged <= 0 && (delay & WAITER_MASK))
         return 0;
-    uint64_t total = settled + ((uint64_t)owed << WAITER_BITS);
-    return cas(&lock->settled, &settled, total, RELAXED, RELAXED) && owed > 0 ? owed : 0;
+    uint64_t total = delay_charged + ((uint64_t)uncharged << WAITER_BITS);
+    return cas(&lock->delay_charged, &delay_charged, total, RELAXED, RELAXED) && uncharged > 0
+               ? uncharged
+               : 0;
 }
 
 static void start_waiting(struct call *call, int64_t since)
 {
     call->since = since;
-    if (!call->account)
-        call->account = stile__account_for_wait(call->lock);
+    if (!call->stats)
+        call->stats = stile__stats_for_wait(call->lock);
     stile__thread_refresh_name(since);
     if (kind_is_lock(call->object.kind)) {
         store(&call->lock->charged, false, RELAXED);
-        fetch_add(&call->lock->queue, 1 - ((uint64_t)since << WAITER_BITS), RELAXED);
+        fetch_add(&call->lock->delay, 1 - ((uint64_t)since << WAITER_BITS), RELAXED);
     }
 }
 
@@ -56,14 +58,14 @@ void stile__profile_blocks(struct call *call)
 
 static void record_wait(struct call *call, int64_t waited)
 {
-    struct trace_account *account = &segment()->accounts[call->account];
-    fetch_add(&account->waits[bucket_of(waited)], 1, RELAXED);
-    fetch_add(&account->waited, waited, RELAXED);
-    int64_t worst = load(&account->worst, RELAXED);
-    while (waited > worst && !cas(&account->worst, &worst, waited, RELAXED, RELAXED))
+    struct trace_stats *stats = &segment()->stats[call->stats];
+    fetch_add(&stats->waits[bucket_of(waited)], 1, RELAXED);
+    fetch_add(&stats->waited, waited, RELAXED);
+    int64_t worst = load(&stats->worst, RELAXED);
+    while (waited > worst && !cas(&stats->worst, &worst, waited, RELAXED, RELAXED))
         continue;
     struct trace_site_key key = {
-        .stack = call_stack(call), .account = call->account, .role = ROLE_WAITER};
+        .stack = call_stack(call), .stats = call->stats, .role = ROLE_WAITER};
     add_to_site(stile__site_of(key), waited, 1);
 }
 
@@ -77,19 +79,19 @@ static int64_t stop_waiting(struct call *call, enum outcome outcome)
     if (!kind_is_lock(call->object.kind))
         return now;
 
-    fetch_add(&lock->queue, ((uint64_t)now << WAITER_BITS) - 1, RELAXED);
+    fetch_add(&lock->delay, ((uint64_t)now << WAITER_BITS) - 1, RELAXED);
     if (outcome == OUTCOME_TAKEN)
-        store(&lock->warmth, WARMTH, RELAXED);
+        store(&lock->burst, BURST_SAMPLES, RELAXED);
     /* The time spent waking up is the last holder's doing, unless readers still hold the lock. */
     if (outcome == OUTCOME_TAKEN && !(load(&lock->reads, RELAXED) & READER_MASK)) {
-        uint32_t site = load(&lock->last_blamed, RELAXED);
-        add_to_site(site ? &segment()->sites[site] : NULL, settle(lock, now), 0);
+        uint32_t site = load(&lock->last_charged, RELAXED);
+        add_to_site(site ? &segment()->sites[site] : NULL, take_uncharged_delay(lock, now), 0);
     }
     return now;
 }
 
 /* Counts the acquisitions that could keep this call waiting. */
-static uint64_t rivals_of(const struct call *call)
+static uint64_t conflicts_of(const struct call *call)
 {
     return call->reading ? load(&call->lock->writes, RELAXED) : acquisitions_of(call->lock);
 }
@@ -99,11 +101,11 @@ bool stile__profile_expects_wait(struct call *call)
     const struct trace_lock *lock = call->lock;
     if (!kind_is_lock(call->object.kind))
         return false;
-    call->rivals = rivals_of(call);
-    if (load(&lock->owner, RELAXED) || (load(&lock->queue, RELAXED) & WAITER_MASK) ||
+    call->conflicts = conflicts_of(call);
+    if (load(&lock->owner, RELAXED) || (load(&lock->delay, RELAXED) & WAITER_MASK) ||
         (!call->reading && (load(&lock->reads, RELAXED) & READER_MASK)))
         return true;
-    if (call->tried || !profile_is_quiet(lock))
+    if (call->tried || !profile_skips_sample(lock))
         call->since = stile__now();
     return false;
 }
@@ -114,9 +116,9 @@ bool stile__profile_expects_wait(struct call *call)
  */
 static void schedule_sample(struct trace_lock *lock, int64_t gap, int64_t now)
 {
-    uint8_t warmth = load(&lock->warmth, RELAXED);
-    store(&lock->warmth, (uint8_t)(warmth && gap >= WARM_GAP ? warmth - 1 : 0), RELAXED);
-    if (warmth && gap >= WARM_GAP) {
+    uint8_t burst = load(&lock->burst, RELAXED);
+    store(&lock->burst, (uint8_t)(burst && gap >= BURST_GAP ? burst - 1 : 0), RELAXED);
+    if (burst && gap >= BURST_GAP) {
         store(&lock->countdown, 0, RELAXED);
         return;
     }
@@ -152,7 +154,7 @@ static void took(struct call *call, int64_t now)
 {
     struct trace_lock *lock = call->lock;
     struct trace_thread *thread = stile__self.record;
-    bool sampled = now || !profile_is_quiet(lock);
+    bool sampled = now || !profile_skips_sample(lock);
     uintptr_t pc = call->origin.pc;
     if (call->reading) {
         fetch_add(&lock->reads, (UINT64_C(1) << READER_BITS) + 1, RELAXED);
@@ -184,7 +186,7 @@ void stile__profile_end(struct call *call, enum outcome outcome)
 {
     /* The lock looked free, but another thread came first. */
     if (!call->waiting && call->since &&
-        (outcome == OUTCOME_GAVE_UP || rivals_of(call) != call->rivals)) {
+        (outcome == OUTCOME_GAVE_UP || conflicts_of(call) != call->conflicts)) {
         start_waiting(call, call->since);
         call->waiting = true;
     }
@@ -197,15 +199,15 @@ void stile__profile_end(struct call *call, enum outcome outcome)
  * A hold that was not sampled has no stack, so take the release's. Its frames above the one that
  * took the lock are still the same, and that one's return address is known.
  */
-static void blame(struct trace_lock *lock, const struct trace_hold *hold,
-                  const struct origin *origin, int64_t now)
+static void charge_holder(struct trace_lock *lock, const struct trace_hold *hold,
+                          const struct origin *origin, int64_t now)
 {
-    int64_t owed = settle(lock, now);
-    if (!owed)
+    int64_t uncharged = take_uncharged_delay(lock, now);
+    if (!uncharged)
         return;
     stile__thread_refresh_name(now);
     struct trace_site_key key = {.stack = hold->stack ? hold->stack : stile__stack_of(origin),
-                                 .account = stile__account_for_wait(lock),
+                                 .stats = stile__stats_for_wait(lock),
                                  .role = ROLE_HOLDER};
     if (!hold->stack && hold->pc) {
         key.top = hold->pc;
@@ -214,8 +216,8 @@ static void blame(struct trace_lock *lock, const struct trace_hold *hold,
     struct trace_site *site = stile__site_of(key);
     store(&lock->charged, load(&lock->sampled, RELAXED), RELAXED);
     *latest_charge(lock) = (struct charge){lock, ticks()};
-    add_to_site(site, owed, 1);
-    store(&lock->last_blamed, site ? (uint32_t)(site - segment()->sites) : 0, RELAXED);
+    add_to_site(site, uncharged, 1);
+    store(&lock->last_charged, site ? (uint32_t)(site - segment()->sites) : 0, RELAXED);
 }
 
 void stile__profile_releases(struct trace_lock *lock, bool reading, const struct origin *origin)
@@ -237,12 +239,12 @@ void stile__profile_releases(struct trace_lock *lock, bool reading, const struct
     }
 
     /* Of overlapping readers, it is the last to leave that kept the writer waiting. */
-    bool owes = thread && last && profile_must_charge(lock);
-    if (!hold.since && !owes)
+    bool must_charge = thread && last && profile_must_charge(lock);
+    if (!hold.since && !must_charge)
         return;
     int64_t now = stile__now();
     if (hold.since)
         finish_sample(lock, hold.since, now);
-    if (owes)
-        blame(lock, &hold, origin, now);
+    if (must_charge)
+        charge_holder(lock, &hold, origin, now);
 }

@@ -34,16 +34,16 @@ static inline struct charge *latest_charge(const struct trace_lock *lock)
 /* Whether the hold that is ending is to be charged with the delay so far. */
 static inline bool profile_must_charge(const struct trace_lock *lock)
 {
-    uint64_t queue = load(&lock->queue, RELAXED);
-    if (likely(queue == load(&lock->settled, RELAXED)))
+    uint64_t delay = load(&lock->delay, RELAXED);
+    if (likely(delay == load(&lock->delay_charged, RELAXED)))
         return false;
     const struct charge *latest = latest_charge(lock);
-    return !(queue & WAITER_MASK) || !load(&lock->charged, RELAXED) || latest->lock != lock ||
+    return !(delay & WAITER_MASK) || !load(&lock->charged, RELAXED) || latest->lock != lock ||
            ticks() - latest->ticks >= CHARGE_GAP;
 }
 
 /* Whether the next acquisition is one that only needs counting. */
-static inline bool profile_is_quiet(const struct trace_lock *lock)
+static inline bool profile_skips_sample(const struct trace_lock *lock)
 {
     return load(&lock->countdown, RELAXED) > 0;
 }
@@ -59,7 +59,7 @@ static inline void profile_count_write(struct trace_lock *lock, uintptr_t pc, ui
 }
 
 /* All that releasing an exclusive hold needs, unless this returns false. */
-static inline bool profile_release_quietly(struct trace_lock *lock)
+static inline bool profile_release_fast(struct trace_lock *lock)
 {
     if (lock->owner == OWNER_TIMED || profile_must_charge(lock))
         return false;
@@ -75,11 +75,11 @@ void stile__profile_end(struct call *call, enum outcome outcome);
 void stile__profile_releases(struct trace_lock *lock, bool reading, const struct origin *origin);
 
 /* Under the table lock. */
-void stile__account_open(struct trace_lock *lock, uintptr_t address);
-void stile__account_close(struct trace_lock *lock);
+void stile__stats_open(struct trace_lock *lock, uintptr_t address);
+void stile__stats_close(struct trace_lock *lock);
 
-/* The account to charge a wait to. A lock that is waited for may leave its pool for its own. */
-uint16_t stile__account_for_wait(struct trace_lock *lock);
+/* The row that a wait counts in. A lock that is waited for may leave its group for its own. */
+uint16_t stile__stats_for_wait(struct trace_lock *lock);
 
 /* The site with this key and this thread's name, or NULL if there is no room. */
 struct trace_site *stile__site_of(struct trace_site_key key);

@@ -10,7 +10,7 @@ static uint32_t *chain_of(uintptr_t address)
 static struct trace_lock *search(uintptr_t address)
 {
     struct trace_lock *locks = segment()->locks;
-    uint32_t index = load(chain_of(address), ACQUIRE); /* pairs with stile__lock_enrol */
+    uint32_t index = load(chain_of(address), ACQUIRE); /* pairs with stile__lock_register */
     while (index && load(&locks[index].identity.address, ACQUIRE) != address)
         index = load(&locks[index].next, ACQUIRE);
     return index ? &locks[index] : NULL;
@@ -36,7 +36,7 @@ static void free_record(struct trace_lock *lock)
     fetch_add(&stile__tracer.removals, 1, RELEASE);
 
     if (mode_is(TRACE_PROFILE))
-        stile__account_close(lock);
+        stile__stats_close(lock);
     store(&lock->identity.address, 0, RELAXED);
     store(&lock->stamp, lock->stamp + 1, RELAXED);
     lock->generation++;
@@ -79,7 +79,7 @@ static struct trace_lock *make_record(const struct object *object, uint32_t stac
     *lock = (struct trace_lock){
         .identity = identity, .stamp = lock->stamp, .generation = lock->generation};
     if (mode_is(TRACE_PROFILE))
-        stile__account_open(lock, address);
+        stile__stats_open(lock, address);
     store(&lock->identity.address, address, RELEASE);
     store(&lock->next, *chain_of(address), RELEASE);
     store(chain_of(address), index, RELEASE);
@@ -88,7 +88,7 @@ static struct trace_lock *make_record(const struct object *object, uint32_t stac
     return lock;
 }
 
-struct trace_lock *stile__lock_enrol(const struct object *object, const struct origin *origin)
+struct trace_lock *stile__lock_register(const struct object *object, const struct origin *origin)
 {
     if (table_is_full(TABLE_LOCKS) && !load(&stile__tracer.free_locks, RELAXED) &&
         !stile__lock_at(object->address))

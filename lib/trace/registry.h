@@ -28,7 +28,7 @@ static inline uint32_t lock_index(const struct trace_lock *lock)
 /* A tag that was copied with its object, or inherited through fork, names another address. */
 static inline struct trace_lock *find_by_tag(const void *address, const uint32_t *tag)
 {
-    /* Pairs with the release in stile__lock_enrol. */
+    /* Pairs with the release in stile__lock_register. */
     uint32_t index = (load(tag, ACQUIRE) >> OBSERVER_TAG_SHIFT) % TRACE_MAX_LOCKS;
     struct trace_lock *lock = &segment()->locks[index];
     return likely(load(&lock->identity.address, RELAXED) == (uintptr_t)address) ? lock : NULL;
@@ -46,7 +46,7 @@ static inline struct trace_lock *find_lock(const struct object *object)
 }
 
 /* Gives `object` a record, at its first use. NULL if there is no room. */
-struct trace_lock *stile__lock_enrol(const struct object *object, const struct origin *origin);
+struct trace_lock *stile__lock_register(const struct object *object, const struct origin *origin);
 
 /* Whatever lay at `address` has been destroyed or overwritten. */
 void stile__lock_forget(const void *address);

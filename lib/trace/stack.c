@@ -234,7 +234,7 @@ unsigned stile__frames_up_to(uint32_t stack, const struct origin *origin, uintpt
 }
 
 /* Another library may come to lie where this one did, so the trie must start afresh. */
-__attribute__((visibility("default"))) int dlclose(void *handle)
+STILE_API int dlclose(void *handle)
 {
     int (*next)(void *) = (int (*)(void *))dlsym(RTLD_NEXT, "dlclose");
     int result = next(handle);

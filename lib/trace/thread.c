@@ -1,6 +1,6 @@
 /*
  * Threads' records. A thread may take locks until its last instant, after any destructor of ours,
- * so it never frees its own. A newcomer asks the kernel which threads are gone.
+ * so it never frees its own. A new thread asks the kernel which threads are gone.
  */
 #include <errno.h>
 #include <pthread.h>
@@ -61,7 +61,7 @@ static void sweep(void)
         struct trace_thread *thread = &segment()->threads[i];
         bool gone = tgkill(stile__tracer.pid, (pid_t)thread->tid, 0) != 0 && errno == ESRCH;
         if (gone)
-            drop_void_holds(thread);
+            drop_stale_holds(thread);
         if (gone && thread->hold_count == 0) {
             thread->tid = 0;
             thread->next_free = stile__tracer.free_threads;
@@ -89,7 +89,7 @@ static uint32_t take_record(void)
     return index;
 }
 
-bool stile__thread_enrol(void)
+bool stile__thread_register(void)
 {
     if (stile__self.pid != stile__tracer.pid)
         stile__self = (struct traced_thread){.pid = stile__tracer.pid};

@@ -7,12 +7,14 @@
 
 #include "sys/atomic.h"
 #include "sys/cpu.h"
-#include "trace/format.h"
+#include "trace/format_check.h"
+#include "trace/format_profile.h"
+#include "trace/hash.h"
 
 enum {
     FRAME_CHAINS = 1 << 16,
     LOCK_CHAINS = 1 << 19,
-    POOL_CHAINS = 1 << 12,
+    GROUP_CHAINS = 1 << 12,
     SITE_CHAINS = 1 << 14,
     NESTING_SETS = 1 << 16,
     NESTING_WAYS = 8,
@@ -27,13 +29,13 @@ struct segment {
     struct trace_lock locks[TRACE_MAX_LOCKS];
     struct trace_frame frames[TRACE_MAX_FRAMES];
     struct trace_event events[TRACE_MAX_EVENTS];
-    struct trace_account accounts[TRACE_MAX_ACCOUNTS];
+    struct trace_stats stats[TRACE_MAX_STATS];
     struct trace_site sites[TRACE_MAX_SITES];
 
     /* Indexes, of no concern to the command. Read freely; changed only under the table lock. */
     uint32_t frame_chains[FRAME_CHAINS];
     uint32_t lock_chains[LOCK_CHAINS];
-    uint32_t pool_chains[POOL_CHAINS];
+    uint32_t group_chains[GROUP_CHAINS];
     uint32_t site_chains[SITE_CHAINS];
     uint64_t nestings_sent[NESTING_SETS][NESTING_WAYS];
 };
@@ -140,7 +142,7 @@ uint16_t stile__module_of(uintptr_t address);
 bool stile__modules_sweep(void);
 
 /* Gives this thread a record. Returns whether there was room. */
-bool stile__thread_enrol(void);
+bool stile__thread_register(void);
 
 /* Each copies this thread's name to its record; the second not if it did so a moment ago. */
 void stile__thread_read_name(void);
@@ -161,7 +163,7 @@ static inline bool hold_is_valid(const struct trace_hold *hold)
 }
 
 /* Drops the holds of locks that have been destroyed, or released by another thread. */
-static inline void drop_void_holds(struct trace_thread *thread)
+static inline void drop_stale_holds(struct trace_thread *thread)
 {
     for (uint32_t i = thread->hold_count; i-- > 0;) {
         if (unlikely(!hold_is_valid(&thread->holds[i])))

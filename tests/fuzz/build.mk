@@ -1,7 +1,7 @@
 # Builds the fuzzers in the current folder. local.mk supplies the variables.
 VPATH = $(TREE)
 INCLUDES = $(foreach folder,include lib tools examples tests,-I$(TREE)/$(folder))
-ANALYSIS_OBJECTS = $(patsubst %.c,%.o,$(filter %.c,$(ANALYSIS))) tools/message.o
+ANALYSIS_OBJECTS = $(patsubst %.c,%.o,$(filter %.c,$(ANALYSIS)))
 
 all: request suppressions recording
 request: tests/fuzz/request.o examples/atm/protocol.o

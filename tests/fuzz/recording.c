@@ -8,19 +8,24 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "diagnose/deadlock.h"
-#include "diagnose/ledger.h"
-#include "diagnose/orders.h"
-#include "diagnose/reports.h"
-#include "diagnose/text.h"
+#include "analyze/contention.h"
+#include "analyze/deadlock.h"
+#include "analyze/orders.h"
+#include "analyze/report.h"
+#include "base/map.h"
+#include "base/memory.h"
+#include "base/text.h"
 #include "fuzz/fuzz.h"
+#include "render/check.h"
+#include "render/phrases.h"
+#include "render/profile.h"
 
 #define SECOND INT64_C(1000000000)
 #define NOW    (100 * SECOND)
 
 enum {
     ROOM = 8,    /* records in a table */
-    MOMENTS = 4, /* before the recording is opened, and before each of the looks at it */
+    MOMENTS = 4, /* before the recording is opened, and before each poll of it */
     RING = 4 * ROOM,
     CYCLE = 3, /* threads, and locks */
 };
@@ -32,7 +37,7 @@ struct memory {
     struct trace_thread threads[ROOM];
     struct trace_lock locks[ROOM];
     struct trace_event events[RING];
-    struct trace_account accounts[ROOM];
+    struct trace_stats stats[ROOM];
     struct trace_site sites[ROOM];
 };
 
@@ -46,12 +51,12 @@ static const struct trace_header sound_header = {
     .magic = TRACE_MAGIC,
     .version = TRACE_VERSION,
     .tables = {TABLE(modules, 2), TABLE(frames, ROOM), TABLE(threads, ROOM), TABLE(locks, ROOM),
-               TABLE(events, 0), TABLE(accounts, ROOM), TABLE(sites, ROOM)},
+               TABLE(events, 0), TABLE(stats, ROOM), TABLE(sites, ROOM)},
 };
 
 static const size_t record_sizes[TABLE_COUNT] = {
-    RECORD(modules), RECORD(frames),   RECORD(threads), RECORD(locks),
-    RECORD(events),  RECORD(accounts), RECORD(sites),
+    RECORD(modules), RECORD(frames), RECORD(threads), RECORD(locks),
+    RECORD(events),  RECORD(stats),  RECORD(sites),
 };
 
 struct scribble {
@@ -115,16 +120,14 @@ static void describe_deadlock(struct memory *memory)
                                           .module = i % 2,
                                           .kind = (uint8_t)((i - 1) % KIND_COUNT)};
         memory->locks[i] = (struct trace_lock){
-            .identity = identity, .writes = 100, .owner = i, .queue = 1, .since = SECOND};
-        memory->locks[i].account = (uint16_t)i;
-        memory->accounts[i] = (struct trace_account){
+            .identity = identity, .writes = 100, .owner = i, .delay = 1, .since = SECOND};
+        memory->locks[i].stats = (uint16_t)i;
+        memory->stats[i] = (struct trace_stats){
             .identity = identity, .members = 1, .waited = SECOND, .worst = SECOND, .waits = {1, 2}};
-        memory->sites[i] = (struct trace_site){.key = {.stack = i,
-                                                       .account = (uint16_t)(1 + i / 2),
-                                                       .role = i % 2,
-                                                       .thread = "worker"},
-                                               .count = 3,
-                                               .delay = SECOND};
+        memory->sites[i] = (struct trace_site){
+            .key = {.stack = i, .stats = (uint16_t)(1 + i / 2), .role = i % 2, .thread = "worker"},
+            .count = 3,
+            .delay = SECOND};
     }
     for (uint32_t i = 1; i <= CYCLE; i++) {
         memory->threads[i] =
@@ -143,20 +146,20 @@ static void describe_deadlock(struct memory *memory)
 }
 
 /* Stands in for the kernel: the threads of the circle are alive and blocked, and no others. */
-static void look(struct watch *watch, struct image *image, json_t *findings)
+static void poll_image(struct detector *detector, struct image *image, json_t *findings)
 {
     struct waits waits = {0};
     struct map deadlocked = {0};
-    if (waits_glance(&waits, &image->recording, &watch->sequences, CYCLE)) {
+    if (waits_read(&waits, &image->recording, &detector->sequences, CYCLE)) {
         for (uint32_t tid = 1; tid <= CYCLE; tid++)
             APPEND(waits.tasks, (struct task){.tid = tid, .own_tid = tid, .state = 'S'});
-        for (size_t i = 0; i < waits.parties.count; i++) {
-            struct party *party = &waits.parties.items[i];
-            party->task = party->tid <= CYCLE ? &waits.tasks.items[party->tid - 1] : NULL;
-            party->stuck = party->stuck && party->task;
+        for (size_t i = 0; i < waits.nodes.count; i++) {
+            struct wait_node *node = &waits.nodes.items[i];
+            node->task = node->tid <= CYCLE ? &waits.tasks.items[node->tid - 1] : NULL;
+            node->stuck = node->stuck && node->task;
         }
-        waits_link(&waits, &image->recording);
-        watch_judge(watch, image, &waits, NOW, findings, &deadlocked);
+
+        detector_analyze(detector, image, &waits, NOW, findings, &deadlocked);
     }
     map_clear(&deadlocked);
     waits_free(&waits);
@@ -194,32 +197,31 @@ static void analyse(struct image *image, struct memory *memory, const uint8_t *d
 {
     json_t *findings = json_array();
     struct orders orders = {0};
-    struct watch watch = {0};
+    struct detector detector = {0};
     for (unsigned moment = 1; moment < MOMENTS; moment++) {
         scribble_on(memory, moment, data, size);
         orders_receive(&orders, &image->recording);
-        look(&watch, image, findings);
+        poll_image(&detector, image, findings);
     }
     struct map reported_code = {0};
     orders_find_cycles(&orders, image, &reported_code, findings);
-    orders_forget_dead(&orders, &image->recording);
+    orders_prune(&orders, &image->recording);
     orders_find_cycles(&orders, image, &reported_code, findings);
 
     json_t *report = json_pack("{s[s] sI s[] so}", "command", "program", "duration_ns",
                                (json_int_t)NOW, "notes", "findings", findings);
-    struct ledger ledger = {0};
-    ledger_add(&ledger, image, NOW);
-    ledger_report(&ledger, report);
+    struct contention contention = {0};
+    contention_add(&contention, image, NOW);
+    contention_report(&contention, report);
     note_omissions(json_object_get(report, "notes"), image);
     check_reports(report);
 
-    /* Unspoilt, it shows the deadlock, the cycle of orders and a profile: the fuzzer starts deep.
-     */
+    /* Undamaged, it has a deadlock, a lock-order cycle and a profile: the fuzzer starts deep. */
     assert(size > 0 || (json_array_size(findings) == 2 && !image->recording.damaged &&
                         json_array_size(json_object_get(report, "locks")) > 0));
     json_decref(report);
     map_clear(&reported_code);
-    watch_free(&watch);
+    detector_free(&detector);
     orders_free(&orders);
 }
 

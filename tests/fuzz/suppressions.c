@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "diagnose/suppress.h"
-#include "diagnose/text.h"
+#include "analyze/suppress.h"
+#include "base/text.h"
 #include "fuzz/fuzz.h"
 
 /* A finding in which every name is `name`, which need not be UTF-8. */

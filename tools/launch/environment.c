@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/message.h"
 #include "launch/launch.h"
 #include "launch/library.h"
-#include "message.h"
 #include "sys/setting.h"
 
 static bool list_has(const char *list, const char *item)
@@ -36,7 +36,7 @@ static bool add_to_list(const char *variable, const char *item, enum preload_pos
 }
 
 /* Every process would warn of a bad value. Warn here, and hand on what the value is taken for. */
-static bool settle(const char *setting)
+static bool normalize(const char *setting)
 {
     const char *value = getenv(setting);
     return !value || !*value || !stile__setting_is_on(setting) || setenv(setting, "1", 1) == 0;
@@ -47,7 +47,7 @@ static bool settle(const char *setting)
  * Stile leaves alone. Any descendant may be sanitized, so this cannot depend on CMD. The user's own
  * options come later, and so prevail.
  */
-static bool reassure_address_sanitizer(void)
+static bool relax_asan_link_order(void)
 {
     return add_to_list("ASAN_OPTIONS", "verify_asan_link_order=0", PRELOAD_FIRST);
 }
@@ -66,8 +66,8 @@ int launch_preload(const struct library *library, enum preload_position position
         return STATUS_STILE_FAILED;
     if (preloads_glibc())
         position = PRELOAD_FIRST;
-    bool ready = add_to_list("LD_PRELOAD", path, position) && reassure_address_sanitizer() &&
-                 settle("STILE_SPIN") && settle("STILE_MADVISE");
+    bool ready = add_to_list("LD_PRELOAD", path, position) && relax_asan_link_order() &&
+                 normalize("STILE_SPIN") && normalize("STILE_MADVISE");
     if (!ready)
         complain("cannot set the environment: %s", strerror(errno));
     free(path);

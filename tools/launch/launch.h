@@ -1,9 +1,11 @@
 /*
- * Starting a program with one of Stile's libraries preloaded, in four steps. Each returns 0, or
- * says on stderr what is wrong and returns the status that stile should exit with.
+ * Starting a program with one of Stile's libraries preloaded. Each function returns 0, or says on
+ * stderr what is wrong and returns the status that stile should exit with.
  */
-#ifndef STILE_TOOLS_LAUNCH_H
-#define STILE_TOOLS_LAUNCH_H
+#ifndef STILE_TOOLS_LAUNCH_LAUNCH_H
+#define STILE_TOOLS_LAUNCH_LAUNCH_H
+
+#include <stdbool.h>
 
 struct library {
     const char *built;     /* relative to the top of the build tree */
@@ -24,6 +26,10 @@ int launch_vet(const char *path);
 
 /* Finds `library` and changes this process's environment so that what it starts will load it. */
 int launch_preload(const struct library *library, enum preload_position position);
+
+/* Those three steps in turn. With `force`, a refusal by launch_vet is only a warning. */
+int launch_prepare(const char *name, bool force, const struct library *library,
+                   enum preload_position position, char **path);
 
 /* Replaces this process. Returns only on failure. */
 int launch_exec(const char *path, char *const argv[]);

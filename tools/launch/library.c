@@ -10,7 +10,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "message.h"
+#include "base/map.h"
+#include "base/message.h"
 
 /* The loader splits LD_PRELOAD at the first two, expands $LIB and the like, and has no escape. */
 static const char special_to_loader[] = " :$";
@@ -99,20 +100,13 @@ static bool make_link(const char *target, const char *link)
     return readlink(link, found, sizeof found - 1) > 0 && strcmp(found, target) == 0;
 }
 
-static uint64_t fnv1a(const char *text)
-{
-    uint64_t hash = 0xcbf29ce484222325;
-    for (; *text; text++)
-        hash = (hash ^ (unsigned char)*text) * 0x100000001b3;
-    return hash;
-}
-
 static char *link_under(const char *parent, const char *target)
 {
     if (!parent || parent[0] != '/' || strpbrk(parent, special_to_loader))
         return NULL;
     char *folder = format_text("%s/stile-%u", parent, geteuid());
-    char *link = format_text("%s/%016" PRIx64 "-%s", folder, fnv1a(target), basename(target));
+    char *link =
+        format_text("%s/%016" PRIx64 "-%s", folder, hash_text(0, target), basename(target));
     bool made = make_own_folder(folder) && make_link(target, link);
     free(folder);
     if (made)

@@ -1,5 +1,5 @@
-#ifndef STILE_TOOLS_LIBRARY_H
-#define STILE_TOOLS_LIBRARY_H
+#ifndef STILE_TOOLS_LAUNCH_LIBRARY_H
+#define STILE_TOOLS_LAUNCH_LIBRARY_H
 
 #include "launch/launch.h"
 

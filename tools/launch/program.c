@@ -8,8 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/message.h"
 #include "launch/launch.h"
-#include "message.h"
 
 /* Hands `candidate` to `*path` if it can be executed. If not, frees it and says why. */
 static int accept_executable(char *candidate, char **path)

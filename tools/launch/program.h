@@ -1,6 +1,6 @@
 /* Looking for and into executable files, the way that the shell and the kernel do. */
-#ifndef STILE_TOOLS_PROGRAM_H
-#define STILE_TOOLS_PROGRAM_H
+#ifndef STILE_TOOLS_LAUNCH_PROGRAM_H
+#define STILE_TOOLS_LAUNCH_PROGRAM_H
 
 #include <stdbool.h>
 #include <stddef.h>

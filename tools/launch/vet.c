@@ -13,9 +13,9 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include "base/message.h"
 #include "launch/launch.h"
 #include "launch/program.h"
-#include "message.h"
 
 #if defined(__x86_64__)
 #define NATIVE_MACHINE EM_X86_64

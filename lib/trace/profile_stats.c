@@ -1,0 +1,129 @@
+/* The rows of a profile. A program may make locks without end, so most share a row. */
+#include <string.h>
+
+#include "trace/profile.h"
+
+/* Objects first used at one place that get a row each: at once, and once they are waited for. */
+#define OWN_ROWS_AT_FIRST_USE 8
+#define OWN_ROWS_AT_WAIT      72
+
+/* Rows. Objects that nobody waits for leave room for the rest, and those for the groups. */
+#define ROOM_AT_FIRST_USE (TRACE_MAX_STATS / 4)
+#define ROOM_AT_WAIT      (TRACE_MAX_STATS / 2)
+#define ROOM_FOR_GROUPS   (TRACE_MAX_STATS - KIND_COUNT)
+
+static uint32_t rows_used(void)
+{
+    return load(&segment()->header.tables[TABLE_STATS].used, RELAXED);
+}
+
+static struct trace_stats *group_of(uint32_t stack, uint8_t kind)
+{
+    struct trace_stats *stats = segment()->stats;
+    uint32_t *chain =
+        &segment()->group_chains[hash_step(kind, (uint64_t)stack << 8) % GROUP_CHAINS];
+    for (uint32_t i = *chain; i; i = stats[i].next) {
+        if (stats[i].identity.first_stack == stack && stats[i].identity.kind == kind)
+            return &stats[i];
+    }
+    if (stack && rows_used() >= ROOM_FOR_GROUPS) {
+        note_omission(OMITTED_FROM(TABLE_STATS));
+        return group_of(0, kind);
+    }
+    uint32_t index = stile__table_extend(TABLE_STATS);
+    stats[index].identity = (struct trace_identity){.first_stack = stack, .kind = kind};
+    stats[index].next = *chain;
+    *chain = index;
+    return &stats[index];
+}
+
+static bool may_have_own_row(const struct trace_lock *lock, const struct trace_stats *group,
+                             uint32_t quota, uint32_t room)
+{
+    return (lock->identity.module || load(&group->own_rows, RELAXED) < quota) && rows_used() < room;
+}
+
+static void give_own_row(struct trace_lock *lock, uintptr_t address, struct trace_stats *group)
+{
+    uint32_t index = stile__table_extend(TABLE_STATS);
+    struct trace_stats *stats = &segment()->stats[index];
+    stats->identity = lock->identity;
+    stats->identity.address = address;
+    stats->members = 1;
+    group->members--;
+    store(&group->own_rows, group->own_rows + 1, RELAXED);
+    store(&lock->stats, (uint16_t)index, RELEASE);
+}
+
+void stile__stats_open(struct trace_lock *lock, uintptr_t address)
+{
+    struct trace_stats *group = group_of(lock->identity.first_stack, lock->identity.kind);
+    lock->stats = (uint16_t)(group - segment()->stats);
+    group->members++;
+    if (may_have_own_row(lock, group, OWN_ROWS_AT_FIRST_USE, ROOM_AT_FIRST_USE))
+        give_own_row(lock, address, group);
+}
+
+void stile__stats_close(struct trace_lock *lock)
+{
+    struct trace_stats *stats = &segment()->stats[lock->stats];
+    stats->acquisitions += acquisitions_of(lock);
+    stats->held += lock->held;
+    stats->sampled |= is_sampled(lock);
+}
+
+uint16_t stile__stats_for_wait(struct trace_lock *lock)
+{
+    uint16_t index = load(&lock->stats, ACQUIRE); /* pairs with give_own_row */
+    struct trace_stats *group = &segment()->stats[index];
+    if (group->identity.address || !may_have_own_row(lock, group, OWN_ROWS_AT_WAIT, ROOM_AT_WAIT))
+        return index;
+
+    struct table_guard guard;
+    stile__tables_lock(&guard);
+    if (lock->stats == index && may_have_own_row(lock, group, OWN_ROWS_AT_WAIT, ROOM_AT_WAIT))
+        give_own_row(lock, lock->identity.address, group);
+    index = lock->stats;
+    stile__tables_unlock(&guard);
+    return index;
+}
+
+static struct trace_site *search(const uint32_t *chain, const struct trace_site_key *key)
+{
+    struct trace_site *sites = segment()->sites;
+    uint32_t index = load(chain, ACQUIRE); /* pairs with add_site */
+    while (index && memcmp(&sites[index].key, key, sizeof *key) != 0)
+        index = sites[index].next;
+    return index ? &sites[index] : NULL;
+}
+
+static NOINLINE struct trace_site *add_site(uint32_t *chain, const struct trace_site_key *key)
+{
+    struct table_guard guard;
+    stile__tables_lock(&guard);
+    struct trace_site *site = search(chain, key);
+    uint32_t index = site ? 0 : stile__table_extend(TABLE_SITES);
+    if (index) {
+        site = &segment()->sites[index];
+        site->key = *key;
+        site->next = *chain;
+        store(chain, index, RELEASE);
+        if (key->top)
+            stile__module_of(key->top);
+    }
+    stile__tables_unlock(&guard);
+    return site;
+}
+
+struct trace_site *stile__site_of(struct trace_site_key key)
+{
+    uint64_t name[2];
+    memcpy(key.thread, stile__self.record->name, sizeof key.thread);
+    memcpy(name, key.thread, sizeof name);
+    uint64_t hash =
+        hash_step(key.top, (uint64_t)key.stack << 32 | (uint64_t)key.stats << 1 | key.role);
+    uint32_t *chain = &segment()->site_chains[hash_step(hash ^ name[1], name[0]) % SITE_CHAINS];
+
+    struct trace_site *site = search(chain, &key);
+    return site || table_is_full(TABLE_SITES) ? site : add_site(chain, &key);
+}

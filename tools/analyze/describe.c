@@ -1,0 +1,106 @@
+#include "analyze/describe.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/json.h"
+#include "base/map.h"
+#include "base/message.h"
+#include "symbols/binary.h"
+#include "symbols/frames.h"
+
+json_t *describe_process(struct image *image)
+{
+    struct trace_module module;
+    bool known = recording_module(&image->recording, 1, &module);
+    return json_pack("{si so}", "pid", (int)image->pid, "program",
+                     json_text(known ? module.path : "?"));
+}
+
+static void append_frames(json_t *stack, struct image *image, const struct trace_frame *frame)
+{
+    const struct mapping *mapping = mapping_of(image, frame->module);
+    /* The tracer's own frames come between a once routine and its caller. */
+    if (mapping && strcmp(mapping->name, "libstile-trace.so") == 0)
+        return;
+    if (mapping)
+        json_array_extend(
+            stack, binary_frames(mapping->binary, frame->pc - mapping->bias, !frame->interrupted));
+    else
+        json_array_append_new(stack,
+                              json_pack("{so}", "offset", json_sprintf("0x%" PRIx64, frame->pc)));
+}
+
+static void append_stack(json_t *described, struct image *image, uint32_t index, unsigned first)
+{
+    struct stack stack;
+    recording_stack(&image->recording, index, &stack);
+    for (unsigned i = first; i < stack.depth; i++)
+        append_frames(described, image, &stack.frames[i]);
+}
+
+json_t *describe_stack(struct image *image, uint32_t index)
+{
+    json_t *described = (json_t *)map_get(&image->stacks, index);
+    if (!described) {
+        described = json_array();
+        append_stack(described, image, index, 0);
+        map_set(&image->stacks, index, (uintptr_t)described);
+    }
+    return json_incref(described);
+}
+
+json_t *describe_site(struct image *image, const struct trace_site_key *key)
+{
+    if (!key->top)
+        return describe_stack(image, key->stack);
+    struct trace_frame top = {.pc = key->top};
+    struct trace_module module;
+    for (uint32_t i = 1; i < recording_extent(&image->recording, TABLE_MODULES); i++) {
+        if (recording_module(&image->recording, i, &module) && top.pc >= module.start &&
+            top.pc < module.end)
+            top.module = (uint16_t)i;
+    }
+    json_t *described = json_array();
+    append_frames(described, image, &top);
+    append_stack(described, image, key->stack, key->replaced);
+    return described;
+}
+
+/* The place in the file for a global of a stripped program, unless its first use has a name. */
+static char *name_by_first_use(struct image *image, const struct trace_identity *identity,
+                               const json_t *stack)
+{
+    const json_t *frame = json_array_get(stack, own_frames(stack).first);
+    const struct mapping *mapping = mapping_of(image, identity->module);
+    if (mapping && !text_at(frame, "function"))
+        return format_text("%s+0x%" PRIx64, mapping->name, identity->address - mapping->bias);
+    if (!frame)
+        return format_text("of unknown origin");
+    char *place = frame_text(frame, true);
+    char *name = format_text("first used %s %s", text_at(frame, "function") ? "in" : "at", place);
+    free(place);
+    return name;
+}
+
+json_t *describe_lock(struct image *image, const struct trace_identity *identity)
+{
+    static const char *const kinds[KIND_COUNT] = {
+        [KIND_MUTEX] = "mutex",     [KIND_RWLOCK] = "rwlock",   [KIND_SPIN] = "spinlock",
+        [KIND_ONCE] = "once-flag",  [KIND_COND] = "condvar",    [KIND_SEM] = "semaphore",
+        [KIND_BARRIER] = "barrier", [KIND_CHANNEL] = "channel", [KIND_PERMIT] = "permit",
+    };
+    json_t *stack = describe_stack(image, identity->first_stack);
+    uint64_t offset = 0;
+    const char *symbol = symbol_of(image, identity, &offset);
+    char *name = NULL;
+    if (!symbol)
+        name = name_by_first_use(image, identity, stack);
+    else
+        name = offset ? format_text("%s+0x%" PRIx64, symbol, offset) : format_text("%s", symbol);
+    return json_pack("{so ss so* so* so}", "name", json_own_text(name), "kind",
+                     kinds[identity->kind], "symbol", symbol ? json_text(symbol) : NULL, "address",
+                     identity->address ? json_sprintf("0x%" PRIx64, identity->address) : NULL,
+                     "first_used", stack);
+}

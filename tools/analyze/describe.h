@@ -1,0 +1,19 @@
+/* Turns a recording's numbers into the JSON of the reports. Each result is a new reference. */
+#ifndef STILE_TOOLS_ANALYZE_DESCRIBE_H
+#define STILE_TOOLS_ANALYZE_DESCRIBE_H
+
+#include <jansson.h>
+
+#include "observe/image.h"
+
+/* {"pid", "program"} */
+json_t *describe_process(struct image *image);
+
+json_t *describe_stack(struct image *image, uint32_t stack);
+
+/* The stack of a site. */
+json_t *describe_site(struct image *image, const struct trace_site_key *key);
+
+json_t *describe_lock(struct image *image, const struct trace_identity *identity);
+
+#endif

@@ -1,0 +1,13 @@
+ANALYSIS_SOURCES += \
+	tools/render/check.h \
+	tools/render/check_dot.c \
+	tools/render/check_text.c \
+	tools/render/flame.c \
+	tools/render/flame.h \
+	tools/render/phrases.c \
+	tools/render/phrases.h \
+	tools/render/profile.h \
+	tools/render/profile_html.c \
+	tools/render/profile_rows.c \
+	tools/render/profile_rows.h \
+	tools/render/profile_text.c
