@@ -67,8 +67,8 @@ SCENE(two_mutexes_in_a_child_made_without_handlers)
 SCENE(two_mutexes_in_a_daemon)
 {
     if (fork() == 0) {
-        linger();
-        linger();
+        stall();
+        stall();
         two_mutexes();
     }
 }
@@ -138,15 +138,10 @@ SCENE(reader_behind_a_preferred_writer)
     pthread_rwlock_rdlock(&atlas);
 }
 
-static void take_apple(void)
-{
-    pthread_mutex_lock(&apple);
-}
-
 SCENE(join_while_holding)
 {
     pthread_mutex_lock(&apple);
-    play_out("worker", take_apple);
+    start_and_join("worker", take_apple);
 }
 
 SCENE(relock)
@@ -178,9 +173,9 @@ static void do_nothing_under_cherry(void)
 /* The passers-by make the tracer reuse the records of threads that have gone. */
 SCENE(holder_exits)
 {
-    play_out("quitter", take_apple);
+    start_and_join("quitter", take_apple);
     for (int i = 0; i < 300; i++)
-        play_out("passer-by", do_nothing_under_cherry);
+        start_and_join("passer-by", do_nothing_under_cherry);
     take_apple();
 }
 

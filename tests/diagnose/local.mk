@@ -4,8 +4,13 @@ check_PROGRAMS += tests/diagnose/scenes tests/diagnose/scenes-static
 SCENE_FLAGS = -I$(top_srcdir)/tests -g -fomit-frame-pointer
 SCENE_SOURCES = tests/diagnose/scene.h tests/diagnose/scene.c tests/diagnose/deadlocks.c
 
-tests_diagnose_scenes_SOURCES = $(SCENE_SOURCES) tests/diagnose/orders.c \
-	tests/diagnose/lookalikes.c tests/diagnose/contention.c tests/diagnose/cxx.cc
+tests_diagnose_scenes_SOURCES = $(SCENE_SOURCES) \
+	tests/diagnose/contention.c \
+	tests/diagnose/cxx.cc \
+	tests/diagnose/idle_waits.c \
+	tests/diagnose/orders.c \
+	tests/diagnose/safe_orders.c \
+	tests/diagnose/slow_holders.c
 tests_diagnose_scenes_CPPFLAGS = $(AM_CPPFLAGS) $(SCENE_FLAGS)
 tests_diagnose_scenes_LDADD = lib/libstile.la
 tests_diagnose_scenes_LDFLAGS = -no-install

@@ -21,8 +21,8 @@ static void backwards(void)
 SCENE(opposite_orders)
 {
     for (int i = 0; i < 3; i++) {
-        play_out("alice", forwards);
-        play_out("bob", backwards);
+        start_and_join("alice", forwards);
+        start_and_join("bob", backwards);
     }
 }
 
@@ -197,7 +197,7 @@ SCENE(opposite_orders_around_short_lived_locks)
         pthread_mutex_t brief = PTHREAD_MUTEX_INITIALIZER;
         nest(&cherry, &brief);
     }
-    linger();
+    stall();
     backwards();
 }
 

@@ -1,9 +1,11 @@
 #include "diagnose/scene.h"
 
 #include <fcntl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 #include "sys/clock.h"
@@ -74,7 +76,7 @@ void worker_await_sleep(const struct worker *worker)
     } while (!strstr(text, ") S "));
 }
 
-void play_out(const char *name, void (*body)(void))
+void start_and_join(const char *name, void (*body)(void))
 {
     worker_join(start(name, body));
 }
@@ -101,9 +103,25 @@ void pass_time(long ms)
         continue;
 }
 
-void linger(void)
+void stall(void)
 {
     pass_time(1200);
+}
+
+void take_apple(void)
+{
+    pthread_mutex_lock(&apple);
+}
+
+void release_apple(void)
+{
+    pthread_mutex_unlock(&apple);
+}
+
+void on_alarm(void (*handler)(int))
+{
+    signal(SIGALRM, handler);
+    setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {1, 200000}}, NULL);
 }
 
 VISIBLE void nest(pthread_mutex_t *outer, pthread_mutex_t *inner)

@@ -42,8 +42,7 @@ struct worker *start(const char *name, void (*body)(void));
 void *worker_join(struct worker *worker);
 void worker_await_sleep(const struct worker *worker);
 
-/* Starts one, and joins it. */
-void play_out(const char *name, void (*body)(void));
+void start_and_join(const char *name, void (*body)(void));
 
 /* Returns once `count` threads have called it. Once a run. */
 void meet(unsigned count);
@@ -52,7 +51,13 @@ struct timespec time_after_ms(clockid_t clock, long ms);
 void pass_time(long ms);
 
 /* Stays as it is for longer than `stile check` takes to call that a deadlock. */
-void linger(void);
+void stall(void);
+
+/* Has SIGALRM run `handler` after as long as a stall. */
+void on_alarm(void (*handler)(int));
+
+void take_apple(void);
+void release_apple(void);
 
 /* Takes `outer` and then `inner`, and releases them. */
 void nest(pthread_mutex_t *outer, pthread_mutex_t *inner);
