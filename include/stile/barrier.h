@@ -10,8 +10,8 @@ typedef struct stile_barrier {
     uint64_t arrivals;
     uint32_t parties;
     uint32_t reserved;
-    uint32_t departures;
-    uint32_t bell;
+    uint32_t exits;
+    uint32_t eventcount;
 } stile_barrier_t;
 
 #define STILE_BARRIER_MAX 0x7ffffffeU

@@ -15,8 +15,8 @@ typedef struct STILE_CAPABILITY("mutex") stile_mutex {
 #define STILE_MUTEX_INIT {0, 0}
 /* clang-format on */
 
-/* In `hints`: a waiter has been promised the next turn. */
-#define STILE_PROMISED_ 1u
+/* In `hints`: the mutex is being handed off to a starving waiter. */
+#define STILE_HANDOFF_ 1u
 
 STILE_API void stile_mutex_lock_slow_(stile_mutex_t *mutex);
 STILE_API void stile_mutex_unlock_slow_(stile_mutex_t *mutex);
@@ -29,7 +29,7 @@ static inline void stile_mutex_lock(stile_mutex_t *mutex) STILE_ACQUIRES(*mutex)
 {
     uint32_t unlocked = 0;
     if (__builtin_expect(stile_observed_ ||
-                             (__atomic_load_n(&mutex->hints, __ATOMIC_RELAXED) & STILE_PROMISED_) ||
+                             (__atomic_load_n(&mutex->hints, __ATOMIC_RELAXED) & STILE_HANDOFF_) ||
                              !__atomic_compare_exchange_n(&mutex->word, &unlocked, 1, false,
                                                           __ATOMIC_ACQUIRE, __ATOMIC_RELAXED),
                          0))

@@ -5,7 +5,7 @@
 
 #include "rcu/reclaim.h"
 #include "rcu/section.h"
-#include "wait/bell.h"
+#include "wait/eventcount.h"
 
 bool stile__rcu_in_use;
 
@@ -26,16 +26,16 @@ static uint64_t lapses_ended;
 static void await_gate_clear_of(uint64_t mask)
 {
     while (load(&gate, SEQ_CST) & mask) {
-        uint32_t heard = bell_listen(&gate_bell);
+        uint32_t key = eventcount_prepare(&gate_bell);
         if (load(&gate, SEQ_CST) & mask)
-            bell_sleep(&gate_bell, heard, NO_DEADLINE);
+            eventcount_sleep(&gate_bell, key, NO_DEADLINE);
     }
 }
 
 static void leave_gate(uint64_t share)
 {
     fetch_sub(&gate, share, SEQ_CST);
-    bell_ring(&gate_bell);
+    eventcount_notify(&gate_bell);
 }
 
 bool stile__fork_try_exclude(void)

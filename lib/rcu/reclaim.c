@@ -15,7 +15,7 @@
 #include "rcu/memory.h"
 #include "rcu/section.h"
 #include "sys/observe.h"
-#include "wait/bell.h"
+#include "wait/eventcount.h"
 
 /*
  * Bytes. liburcu looks at a preempted reader every 10 ms, twice a grace period, and a thread that
@@ -94,7 +94,7 @@ static void credit(int64_t bytes)
     fetch_sub(&backlog.bytes, bytes, SEQ_CST);
     rounds.bytes -= bytes;
     stile__fork_allow();
-    bell_ring(&ended_bell);
+    eventcount_notify(&ended_bell);
 }
 
 static void end_round(void)
@@ -106,7 +106,7 @@ static void end_round(void)
     observe_release(&rounds);
     store(&rounds.ended, load(&rounds.begun, RELAXED), SEQ_CST);
     stile__fork_allow();
-    bell_ring(&ended_bell);
+    eventcount_notify(&ended_bell);
 }
 
 static void run_round(void)
@@ -135,9 +135,9 @@ static bool has_work(void)
 static void nap(void)
 {
     struct timespec end = timespec_from_ns(stile__now() + NAP);
-    uint32_t heard = bell_listen(&wanted_bell);
+    uint32_t key = eventcount_prepare(&wanted_bell);
     if (!load(&round_wanted, SEQ_CST))
-        bell_sleep(&wanted_bell, heard, monotonic_deadline(&end));
+        eventcount_sleep(&wanted_bell, key, monotonic_deadline(&end));
 }
 
 static void work_until_idle(void)
@@ -188,7 +188,7 @@ static bool ensure_reclaimer(void)
         pthread_detach(thread);
     } else {
         store(&backlog.has_reclaimer, false, SEQ_CST);
-        bell_ring(&ended_bell);
+        eventcount_notify(&ended_bell);
     }
     pthread_sigmask(SIG_SETMASK, &mask, NULL);
     errno = saved;
@@ -205,14 +205,14 @@ void stile__rcu_forget_reclaimer(void)
 static int await_rounds(bool (*done)(int64_t), int64_t goal, struct deadline deadline)
 {
     for (;;) {
-        uint32_t heard = bell_listen(&ended_bell);
+        uint32_t key = eventcount_prepare(&ended_bell);
         if (done(goal))
             return 0;
         store(&round_wanted, true, SEQ_CST);
-        bell_ring(&wanted_bell);
+        eventcount_notify(&wanted_bell);
         if (!ensure_reclaimer())
             return EAGAIN;
-        int error = bell_sleep(&ended_bell, heard, deadline);
+        int error = eventcount_sleep(&ended_bell, key, deadline);
         if (error == ETIMEDOUT || error == EINVAL)
             return error;
     }

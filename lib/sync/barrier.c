@@ -6,16 +6,16 @@
  * Arrivals are read-modify-writes of one word, so each is ordered after all earlier ones, and a
  * waiter that sees the round complete sees what every party did before it came.
  *
- * Threads go on using the barrier after the round is complete, to notice that and to ring the bell.
- * Each counts its departure as its last touch, and a drain waits for them.
+ * Threads go on using the barrier after the round is complete, to notice that and to wake others.
+ * Each counts its exit as its last touch, and a drain waits for them.
  */
 #include "sync/barrier.h"
 
 #include <errno.h>
 
-#include "wait/bell.h"
+#include "wait/eventcount.h"
 #include "wait/policy.h"
-#include "wait/tally.h"
+#include "wait/refcount.h"
 
 int stile__barrier_init(stile_barrier_t *barrier, unsigned parties)
 {
@@ -32,10 +32,10 @@ static int await_round(stile_barrier_t *barrier, uint64_t goal, struct deadline 
     while (load(&barrier->arrivals, ACQUIRE) < goal) {
         if (stile__wait_spin(&wait))
             continue;
-        uint32_t heard = bell_listen(&barrier->bell);
+        uint32_t key = eventcount_prepare(&barrier->eventcount);
         if (load(&barrier->arrivals, SEQ_CST) >= goal)
             break;
-        int result = bell_sleep(&barrier->bell, heard, deadline);
+        int result = eventcount_sleep(&barrier->eventcount, key, deadline);
         if (result == ETIMEDOUT || result == EINVAL)
             return result;
     }
@@ -60,13 +60,13 @@ int stile__barrier_wait(stile_barrier_t *barrier, bool *last, struct deadline de
 
     *last = before + 1 == goal;
     if (*last) {
-        bell_ring(&barrier->bell);
+        eventcount_notify(&barrier->eventcount);
     } else {
         int error = await_round(barrier, goal, deadline);
         if (error && withdraw(barrier, goal))
             return error;
     }
-    tally_add(&barrier->departures, TALLY_ONE);
+    refcount_add(&barrier->exits, REFCOUNT_ONE);
     return 0;
 }
 
@@ -78,8 +78,8 @@ bool stile__barrier_try_wait(stile_barrier_t *barrier)
             return false;
     } while (!cas(&barrier->arrivals, &seen, seen + 1, SEQ_CST, RELAXED));
 
-    bell_ring(&barrier->bell);
-    tally_add(&barrier->departures, TALLY_ONE);
+    eventcount_notify(&barrier->eventcount);
+    refcount_add(&barrier->exits, REFCOUNT_ONE);
     return true;
 }
 
@@ -88,5 +88,5 @@ void stile__barrier_drain(stile_barrier_t *barrier)
     /* Only complete rounds: an arrival beyond them may yet be withdrawn. */
     uint64_t arrivals = load(&barrier->arrivals, ACQUIRE);
     if (barrier->parties)
-        tally_await(&barrier->departures, (uint32_t)(arrivals - arrivals % barrier->parties));
+        refcount_await(&barrier->exits, (uint32_t)(arrivals - arrivals % barrier->parties));
 }

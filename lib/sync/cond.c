@@ -18,7 +18,7 @@
 #include <errno.h>
 
 #include "wait/policy.h"
-#include "wait/tally.h"
+#include "wait/refcount.h"
 
 /* A node's state. */
 enum {
@@ -78,7 +78,7 @@ static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
 static void pin(cond_waiter_t *waiter)
 {
     if (!waiter->pinned)
-        tally_add(&waiter->cond->pins, ONE_PIN);
+        refcount_add(&waiter->cond->pins, ONE_PIN);
     waiter->pinned = true;
 }
 
@@ -86,7 +86,7 @@ static void pin(cond_waiter_t *waiter)
 static void unpin(cond_waiter_t *self)
 {
     if (self->seat || self->pinned)
-        tally_add(&self->cond->pins, self->seat ? -(int32_t)self->seat : -ONE_PIN);
+        refcount_add(&self->cond->pins, self->seat ? -(int32_t)self->seat : -ONE_PIN);
 }
 
 static bool may_sit(const stile_cond_t *cond)
@@ -318,5 +318,5 @@ void stile__cond_drain(stile_cond_t *cond)
          waiter = waiter->next == oldest ? NULL : waiter->next)
         pin(waiter);
     guard_unlock(&cond->guard);
-    tally_await(&cond->pins, 0);
+    refcount_await(&cond->pins, 0);
 }

@@ -17,15 +17,15 @@
 #include <errno.h>
 #include <stile/cond.h>
 
-#include "wait/tally.h"
+#include "wait/refcount.h"
 
 /* A seat is named by its TAKEN bit. Its WAITING bit is also the futex class that it sleeps in. */
 enum {
-    FIRST_SEAT = TALLY_ONE,
-    SECOND_SEAT = TALLY_ONE << 1,
+    FIRST_SEAT = REFCOUNT_ONE,
+    SECOND_SEAT = REFCOUNT_ONE << 1,
     ANY_WAITING = (FIRST_SEAT | SECOND_SEAT) << 2,
-    SEAT_ASLEEP = TALLY_ONE << 4, /* the one that is WAITING */
-    ONE_PIN = TALLY_ONE << 5,
+    SEAT_ASLEEP = REFCOUNT_ONE << 4, /* the one that is WAITING */
+    ONE_PIN = REFCOUNT_ONE << 5,
 };
 
 static inline uint32_t waiting_bit(uint32_t seat)

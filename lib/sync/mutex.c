@@ -16,7 +16,7 @@
  * sleep. Until then unlocks make no system call: one wake-up is in flight at a time.
  *
  * This is glibc's protocol too, so its code may work on the same word. All else here, who spins
- * and whose turn it is, only chooses when a thread tries; see wait/policy.h and wait/favour.h.
+ * and whose turn it is, only chooses when a thread tries; see wait/policy.h and wait/handoff.h.
  */
 #include "sync/mutex.h"
 
@@ -33,8 +33,8 @@ struct contender {
     uint32_t *word;
     uint32_t *hints;
     struct deadline deadline;
-    struct standing standing;
-    bool owes_mark;
+    struct own_hints own;
+    bool was_woken;
 };
 
 void stile__mutex_unlock(uint32_t *word, const uint32_t *hints)
@@ -42,31 +42,30 @@ void stile__mutex_unlock(uint32_t *word, const uint32_t *hints)
     /* Read the hints first: once the word is UNLOCKED, the next owner may free the mutex. */
     uint32_t seen = load(hints, RELAXED);
     if (exchange(word, UNLOCKED, RELEASE) == CONTESTED)
-        stile__favour_wake(word, seen);
+        stile__handoff_wake(word, seen);
 }
 
 static bool is_promised(const struct contender *self)
 {
-    return self->standing.hints & HINT_PROMISED;
+    return self->own.bits & HINT_HANDOFF;
 }
 
 static bool may_take(const struct contender *self)
 {
-    return load(self->word, RELAXED) == UNLOCKED &&
-           !favour_says_defer(self->hints, &self->standing);
+    return load(self->word, RELAXED) == UNLOCKED && !handoff_is_to_another(self->hints, &self->own);
 }
 
 static bool take(struct contender *self)
 {
     /* Threads that deferred to a promise are asleep, and should not wait out its lapse. */
-    bool mark = self->owes_mark || is_promised(self);
+    bool mark = self->was_woken || is_promised(self);
     return cas_from(self->word, UNLOCKED, mark ? CONTESTED : LOCKED, ACQUIRE);
 }
 
 /* A woken thread goes on even if another does, which also clears a hint left by a fork. */
 static bool become_watcher(struct contender *self)
 {
-    return !(fetch_or(self->hints, HINT_WATCHED, RELAXED) & HINT_WATCHED) || self->owes_mark;
+    return !(fetch_or(self->hints, HINT_SPINNING, RELAXED) & HINT_SPINNING) || self->was_woken;
 }
 
 /* Spins for as long as the policy allows. Returns true with the lock held. */
@@ -89,7 +88,7 @@ static bool spin(struct contender *self)
     }
 
     if (misses >= FREE_LOOKS)
-        fetch_and(self->hints, ~(uint32_t)HINT_WATCHED, RELAXED);
+        fetch_and(self->hints, ~(uint32_t)HINT_SPINNING, RELAXED);
     stile__wait_end(&wait);
     return taken;
 }
@@ -98,20 +97,20 @@ static bool spin(struct contender *self)
 static int sleep_marked(struct contender *self)
 {
     int result =
-        stile__futex_wait(self->word, CONTESTED, favour_classes(&self->standing), self->deadline);
+        stile__futex_wait(self->word, CONTESTED, handoff_classes(&self->own), self->deadline);
     if (result == ETIMEDOUT || result == EINVAL)
         return result;
-    self->owes_mark = result == 0;
+    self->was_woken = result == 0;
     if (load(self->word, RELAXED) != UNLOCKED)
-        stile__favour_passed_over(self->hints, &self->standing);
+        stile__handoff_passed_over(self->hints, &self->own);
     return 0;
 }
 
 /* Sleeps on a mutex that is promised to another. That is brief, so a mark that is owed can wait. */
 static void defer(struct contender *self)
 {
-    if (stile__favour_defer(self->hints, &self->standing, self->word, UNLOCKED) == 0)
-        self->owes_mark = true;
+    if (stile__handoff_defer(self->hints, &self->own, self->word, UNLOCKED) == 0)
+        self->was_woken = true;
 }
 
 /* Sleeps once, unless the mutex is there to be taken. Returns 0, or the deadline's error. */
@@ -123,7 +122,7 @@ static int sleep_once(struct contender *self)
 
     if (seen == CONTESTED)
         return sleep_marked(self);
-    if (favour_says_defer(self->hints, &self->standing))
+    if (handoff_is_to_another(self->hints, &self->own))
         defer(self);
     return 0;
 }
@@ -139,6 +138,6 @@ int stile__mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline)
             break;
     }
 
-    favour_leave(hints, &self.standing);
+    handoff_leave(hints, &self.own);
     return error;
 }

@@ -1,12 +1,12 @@
 /*
- * The mutex, for both faces; mutex.c has the protocol. The word and its hints (wait/favour.h) are
+ * The mutex, for both faces; mutex.c has the protocol. The word and its hints (wait/handoff.h) are
  * passed apart, because glibc's layout keeps them apart.
  */
 #ifndef STILE_SYNC_MUTEX_H
 #define STILE_SYNC_MUTEX_H
 
 #include "sys/cpu.h"
-#include "wait/favour.h"
+#include "wait/handoff.h"
 
 enum {
     UNLOCKED = 0,
@@ -22,7 +22,7 @@ static inline bool mutex_try_lock(uint32_t *word)
 
 static inline bool mutex_lock_fast(uint32_t *word, const uint32_t *hints)
 {
-    return likely(!favour_is_promised(hints)) && likely(cas_from(word, UNLOCKED, LOCKED, ACQUIRE));
+    return likely(!handoff_is_pending(hints)) && likely(cas_from(word, UNLOCKED, LOCKED, ACQUIRE));
 }
 
 static inline bool mutex_unlock_fast(uint32_t *word)

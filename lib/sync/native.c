@@ -10,7 +10,7 @@
 #include "sync/sem.h"
 #include "sys/observe.h"
 
-_Static_assert(STILE_PROMISED_ == HINT_PROMISED && UNLOCKED == 0 && LOCKED == 1,
+_Static_assert(STILE_HANDOFF_ == HINT_HANDOFF && UNLOCKED == 0 && LOCKED == 1,
                "programs have the mutex's fast paths compiled in");
 
 #define ON_LOCK(action, patience, lock, call)                                                      \

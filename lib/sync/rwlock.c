@@ -11,7 +11,7 @@ static bool release_to(stile_rwlock_t *lock, uint64_t *seen, uint64_t next)
     if (!(next & HOLD_BACK) || (*seen & WRITER))
         next &= ~READERS_ASLEEP;
     /* A writer that is making way gets the lock when it falls free: no reader depends on it now. */
-    if (rwlock_is_free(next) && (next & LAPSES) && (next & WRITERS_ASLEEP) && !(*seen & WRITER))
+    if (rwlock_is_free(next) && (next & TIMEOUTS) && (next & WRITERS_ASLEEP) && !(*seen & WRITER))
         next |= HOLD_BACK;
     /* After a downgrade too: a writer has to be awake to hold new readers back. */
     if (rwlock_is_free(next) || (*seen & WRITER))
@@ -26,7 +26,7 @@ static bool release_to(stile_rwlock_t *lock, uint64_t *seen, uint64_t next)
     if (cleared & READERS_ASLEEP)
         stile__futex_wake(low_half(&lock->state), EVERYONE, CLASS_READER);
     if (cleared & WRITERS_ASLEEP)
-        stile__favour_wake(low_half(&lock->state), hints);
+        stile__handoff_wake(low_half(&lock->state), hints);
     return true;
 }
 
@@ -68,7 +68,7 @@ void stile__rwlock_rouse(stile_rwlock_t *lock, uint64_t bits, uint64_t more)
     do {
         next = seen & ~(bits | READERS_ASLEEP | WRITERS_ASLEEP);
         /* A full count steps back, since writers must see every lapse as a change. */
-        next = (next & LAPSES) == LAPSES ? next - more : next + more;
+        next = (next & TIMEOUTS) == TIMEOUTS ? next - more : next + more;
     } while (!cas(&lock->state, &seen, next, RELAXED, RELAXED));
     stile__futex_wake(low_half(&lock->state), EVERYONE, ANY_CLASS);
 }

@@ -20,10 +20,10 @@
  * The remaining bits give each side its turn. They lapse, and exclusion does not depend on them:
  *
  *   HOLD_BACK       a writer waits for the readers to drain, so new ones should not join them
- *   LAPSES          how often that has lapsed. A write ends the count at 0, or at 1 as a warning.
- *   READER_DUE      a reader has waited too long, so writers should leave a free lock to it
+ *   TIMEOUTS          how often that has lapsed. A write ends the count at 0, or at 1 as a warning.
+ *   READER_STARVING      a reader has waited too long, so writers should leave a free lock to it
  *
- * Among themselves, writers take turns as the mutex's waiters do (wait/favour.h).
+ * Among themselves, writers take turns as the mutex's waiters do (wait/handoff.h).
  */
 #ifndef STILE_SYNC_RWLOCK_H
 #define STILE_SYNC_RWLOCK_H
@@ -31,20 +31,20 @@
 #include <stile/rwlock.h>
 
 #include "sync/reader_slots.h"
-#include "wait/favour.h"
+#include "wait/handoff.h"
 
-#define WRITER         (UINT64_C(1) << 0)
-#define READERS_ASLEEP (UINT64_C(1) << 1)
-#define WRITERS_ASLEEP (UINT64_C(1) << 2)
-#define BIASED         (UINT64_C(1) << 3)
-#define COLLECTING     (UINT64_C(1) << 4)
-#define SWEPT          (UINT64_C(1) << 5)
-#define HOLD_BACK      (UINT64_C(1) << 6)
-#define READER_DUE     (UINT64_C(1) << 7)
-#define ONE_LAPSE      (UINT64_C(1) << 8)
-#define LAPSES         (15 * ONE_LAPSE)
-#define ONE_READ       (UINT64_C(1) << 12)
-#define ONE_READER     (UINT64_C(1) << 32)
+#define WRITER          (UINT64_C(1) << 0)
+#define READERS_ASLEEP  (UINT64_C(1) << 1)
+#define WRITERS_ASLEEP  (UINT64_C(1) << 2)
+#define BIASED          (UINT64_C(1) << 3)
+#define COLLECTING      (UINT64_C(1) << 4)
+#define SWEPT           (UINT64_C(1) << 5)
+#define HOLD_BACK       (UINT64_C(1) << 6)
+#define READER_STARVING (UINT64_C(1) << 7)
+#define ONE_TIMEOUT     (UINT64_C(1) << 8)
+#define TIMEOUTS        (15 * ONE_TIMEOUT)
+#define ONE_READ        (UINT64_C(1) << 12)
+#define ONE_READER      (UINT64_C(1) << 32)
 
 /* Ending a bias costs about as much as a hundred counted reads, so it must be this much rarer. */
 #ifndef STREAK_LENGTH
@@ -83,7 +83,7 @@ static inline uint64_t rwlock_with_reader(uint64_t state)
  */
 static inline int64_t rwlock_hold_back_time(uint64_t state)
 {
-    return min_of(MILLISECONDS << (state & LAPSES) / ONE_LAPSE, 512 * MILLISECONDS);
+    return min_of(MILLISECONDS << (state & TIMEOUTS) / ONE_TIMEOUT, 512 * MILLISECONDS);
 }
 
 /* Each returns 0 or the deadline's error. A reader may also get EAGAIN, beyond MAX_READERS. */
@@ -148,7 +148,7 @@ static inline void rwlock_read_unlock(stile_rwlock_t *lock, uint64_t seen)
 static inline bool rwlock_write_lock_fast(stile_rwlock_t *lock)
 {
     uint64_t seen = load(&lock->state, RELAXED);
-    return !(seen & ~(SWEPT | STREAK | ONE_LAPSE)) && !favour_is_promised(&lock->hints) &&
+    return !(seen & ~(SWEPT | STREAK | ONE_TIMEOUT)) && !handoff_is_pending(&lock->hints) &&
            cas(&lock->state, &seen, (seen & ~STREAK) | WRITER, ACQUIRE, RELAXED);
 }
 

@@ -8,7 +8,7 @@ struct reader {
     stile_rwlock_t *lock;
     struct deadline deadline;
     bool passes;   /* is not subject to HOLD_BACK */
-    bool due;      /* has set READER_DUE */
+    bool due;      /* has set READER_STARVING */
     int64_t since; /* when it first went to sleep */
 };
 
@@ -78,8 +78,8 @@ static int sleep_on(stile_rwlock_t *lock, uint64_t seen, uint64_t bits, struct d
 /* Sleeps while a writer holds the lock. Returns 0 or the deadline's error. */
 static int sit_out_writer(struct reader *self, uint64_t seen, int64_t waited)
 {
-    self->due |= waited >= PATIENCE;
-    int result = sleep_on(self->lock, seen, self->due ? READER_DUE : 0, self->deadline);
+    self->due |= waited >= STARVATION_TIME;
+    int result = sleep_on(self->lock, seen, self->due ? READER_STARVING : 0, self->deadline);
     return result == ETIMEDOUT || result == EINVAL ? result : 0;
 }
 
@@ -92,7 +92,7 @@ static void hold_back(struct reader *self, uint64_t seen, int64_t waited)
     int64_t rest = rwlock_hold_back_time(seen) - waited;
     int64_t left = stile__time_left(self->deadline);
     if (rest <= 0)
-        stile__rwlock_rouse(self->lock, HOLD_BACK, ONE_LAPSE);
+        stile__rwlock_rouse(self->lock, HOLD_BACK, ONE_TIMEOUT);
 
     struct timespec at;
     self->passes = rest <= 0 || left == 0 ||
@@ -141,7 +141,7 @@ int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
     }
 
     if (self.due)
-        fetch_and(&lock->state, ~READER_DUE, RELAXED);
+        fetch_and(&lock->state, ~READER_STARVING, RELAXED);
     if (result == 0)
         note_read_hold(lock);
     stile__wait_end(&wait);

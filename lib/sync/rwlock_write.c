@@ -7,9 +7,9 @@
 struct writer {
     stile_rwlock_t *lock;
     struct deadline deadline;
-    struct standing standing;
+    struct own_hints own;
     uint64_t owed;      /* WRITERS_ASLEEP, if it has used up a wake */
-    uint64_t lapses;    /* the LAPSES that it has made way for */
+    uint64_t lapses;    /* the TIMEOUTS that it has made way for */
     bool holds_back;    /* has set HOLD_BACK since then */
     int64_t making_way; /* until when it makes way for the latest; or 0 */
 };
@@ -17,8 +17,8 @@ struct writer {
 /* If the readers drained unhindered after a lapse, the next writer too begins by making way. */
 static bool take(stile_rwlock_t *lock, uint64_t seen, uint64_t owed, bool held_back)
 {
-    uint64_t lapses = (seen & LAPSES) && !held_back ? ONE_LAPSE : 0;
-    uint64_t next = (seen & ~(HOLD_BACK | LAPSES | STREAK)) | WRITER | lapses | owed;
+    uint64_t lapses = (seen & TIMEOUTS) && !held_back ? ONE_TIMEOUT : 0;
+    uint64_t next = (seen & ~(HOLD_BACK | TIMEOUTS | STREAK)) | WRITER | lapses | owed;
     return cas(&lock->state, &seen, next, ACQUIRE, RELAXED);
 }
 
@@ -42,8 +42,8 @@ bool stile__rwlock_try_write_lock(stile_rwlock_t *lock)
  */
 static int64_t time_to_make_way(struct writer *self, uint64_t seen)
 {
-    if ((seen & LAPSES) != self->lapses) {
-        self->lapses = seen & LAPSES;
+    if ((seen & TIMEOUTS) != self->lapses) {
+        self->lapses = seen & TIMEOUTS;
         self->holds_back = false;
         self->making_way = self->lapses ? stile__now() + rwlock_hold_back_time(seen) / 2 : 0;
     }
@@ -53,7 +53,7 @@ static int64_t time_to_make_way(struct writer *self, uint64_t seen)
 
 static bool must_defer(const struct writer *self, uint64_t seen)
 {
-    return (seen & READER_DUE) || favour_says_defer(&self->lock->hints, &self->standing);
+    return (seen & READER_STARVING) || handoff_is_to_another(&self->lock->hints, &self->own);
 }
 
 /* Sleeps once, for at most `limit` ns if that is not 0. Returns 0, or the deadline's error. */
@@ -68,13 +68,13 @@ static int sleep_once(struct writer *self, uint64_t seen, int64_t limit)
     int result;
     bool own_deadline = false;
     if (rwlock_is_free(next)) {
-        result = stile__favour_defer(&lock->hints, &self->standing, futex, (uint32_t)next);
+        result = stile__handoff_defer(&lock->hints, &self->own, futex, (uint32_t)next);
         if (result == ETIMEDOUT || result == EINTR)
-            fetch_and(&lock->state, ~READER_DUE, RELAXED);
+            fetch_and(&lock->state, ~READER_STARVING, RELAXED);
     } else {
         struct timespec at;
         own_deadline = !limit || stile__time_left(self->deadline) <= limit;
-        result = stile__futex_wait(futex, (uint32_t)next, favour_classes(&self->standing),
+        result = stile__futex_wait(futex, (uint32_t)next, handoff_classes(&self->own),
                                    own_deadline ? self->deadline : deadline_after(limit, &at));
     }
 
@@ -83,7 +83,7 @@ static int sleep_once(struct writer *self, uint64_t seen, int64_t limit)
         return result;
     bool had_its_chance = !rwlock_is_free(next) && (result == 0 || (next & WRITER));
     if (had_its_chance && !rwlock_is_free(load(&lock->state, RELAXED)))
-        stile__favour_passed_over(&lock->hints, &self->standing);
+        stile__handoff_passed_over(&lock->hints, &self->own);
     return 0;
 }
 
@@ -113,12 +113,12 @@ int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
         }
     }
 
-    favour_leave(&lock->hints, &self.standing);
+    handoff_leave(&lock->hints, &self.own);
     stile__wait_end(&wait);
     /* The hold-back may be this thread's. Leave it to another writer if there is one, else lift it.
      */
-    if (error && (load(&lock->state, RELAXED) & (HOLD_BACK | LAPSES)) &&
+    if (error && (load(&lock->state, RELAXED) & (HOLD_BACK | TIMEOUTS)) &&
         !stile__futex_wake(low_half(&lock->state), 1, CLASS_CONTENDER))
-        stile__rwlock_rouse(lock, HOLD_BACK | LAPSES, 0);
+        stile__rwlock_rouse(lock, HOLD_BACK | TIMEOUTS, 0);
     return error;
 }

@@ -22,12 +22,12 @@ struct taker {
     struct deadline deadline;
     bool interruptible;
     bool extra_wake; /* it was woken while it deferred, perhaps for the second time */
-    struct standing standing;
+    struct own_hints own;
 };
 
 static bool take(struct taker *self)
 {
-    return sem_take(self->sem, favour_says_defer(&self->sem->hints, &self->standing));
+    return sem_take(self->sem, handoff_is_to_another(&self->sem->hints, &self->own));
 }
 
 /* Spins for as long as the policy allows. Returns true if it took one. */
@@ -56,7 +56,7 @@ static void pass_wake_on(stile_sem_t *sem, uint64_t state)
 static void cancelled(void *taker)
 {
     struct taker *self = taker;
-    favour_leave(&self->sem->hints, &self->standing);
+    handoff_leave(&self->sem->hints, &self->own);
     pass_wake_on(self->sem, fetch_sub(&self->sem->state, ONE_SLEEPER, RELAXED) - ONE_SLEEPER);
 }
 
@@ -64,7 +64,7 @@ static void cancelled(void *taker)
 static int sleep_on_empty(struct taker *self)
 {
     uint32_t *count = low_half(&self->sem->state);
-    uint32_t classes = favour_classes(&self->standing);
+    uint32_t classes = handoff_classes(&self->own);
     int result;
     if (self->interruptible) {
         cleanup_t cleanup;
@@ -78,7 +78,7 @@ static int sleep_on_empty(struct taker *self)
     if (result != 0 && result != EAGAIN)
         return result == EINTR && !self->interruptible ? 0 : result;
     if (sem_count(self->sem) == 0)
-        stile__favour_passed_over(&self->sem->hints, &self->standing);
+        stile__handoff_passed_over(&self->sem->hints, &self->own);
     return 0;
 }
 
@@ -89,9 +89,9 @@ static int sleep_once(struct taker *self)
     int error = 0;
     if ((uint32_t)fetch_add(&sem->state, ONE_SLEEPER, RELAXED) == 0)
         error = sleep_on_empty(self);
-    else if (favour_says_defer(&sem->hints, &self->standing))
+    else if (handoff_is_to_another(&sem->hints, &self->own))
         self->extra_wake |=
-            stile__favour_defer(&sem->hints, &self->standing, low_half(&sem->state), 1) == 0;
+            stile__handoff_defer(&sem->hints, &self->own, low_half(&sem->state), 1) == 0;
     fetch_sub(&sem->state, ONE_SLEEPER, RELAXED);
     return error;
 }
@@ -110,7 +110,7 @@ int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptib
         stile__wait_end(&wait);
     } while (!taken && !error && !take(&self));
 
-    favour_leave(&sem->hints, &self.standing);
+    handoff_leave(&sem->hints, &self.own);
     if (self.extra_wake)
         pass_wake_on(sem, load(&sem->state, RELAXED));
     return error;

@@ -10,7 +10,7 @@
 #include <stile/sem.h>
 
 #include "sys/cpu.h"
-#include "wait/favour.h"
+#include "wait/handoff.h"
 
 #define ONE_SLEEPER (UINT64_C(1) << 32)
 
@@ -34,7 +34,7 @@ static inline bool sem_take(stile_sem_t *sem, uint32_t reserved)
 
 static inline bool sem_take_fast(stile_sem_t *sem)
 {
-    return sem_take(sem, favour_is_promised(&sem->hints));
+    return sem_take(sem, handoff_is_pending(&sem->hints));
 }
 
 static inline int sem_give(stile_sem_t *sem)
@@ -48,7 +48,7 @@ static inline int sem_give(stile_sem_t *sem)
     } while (!cas(&sem->state, &seen, seen + 1, RELEASE, RELAXED));
 
     if (unlikely(seen >= ONE_SLEEPER))
-        stile__favour_wake(low_half(&sem->state), hints);
+        stile__handoff_wake(low_half(&sem->state), hints);
     return 0;
 }
 

@@ -76,7 +76,7 @@ int stile__traced_mutex_lock(pthread_mutex_t *object, struct request request, ui
     if (request.patience == OBSERVE_TRY || mutex_is_forwarded(mutex) ||
         !clock_is_supported(request.clock))
         stile__call_may_block(&call, load(&mutex->owner, RELAXED) != 0);
-    else if (favour_is_promised(&mutex->hints) || (error = stile__posix_mutex_trylock(object)) != 0)
+    else if (handoff_is_pending(&mutex->hints) || (error = stile__posix_mutex_trylock(object)) != 0)
         stile__call_blocks(&call, 0);
     if (error)
         error = lock_mutex(object, request);

@@ -1,6 +1,6 @@
 /* Stile only: nobody starves. Each bound counts turns that went to others, so load cannot trip it.
  */
-#include "posix/favour.h"
+#include "posix/contest.h"
 
 /* A waiter is due its turn after about a millisecond. The limit allows a hundred times that. */
 enum {

@@ -10,7 +10,7 @@ tests_posix_libtour_la_SOURCES = tests/posix/expect.h \
 	tests/posix/tour.c tests/posix/tour.h
 tests_posix_libtour_la_CPPFLAGS = $(TEST_CPPFLAGS)
 
-tests_posix_libharness_la_SOURCES = tests/posix/favour.c tests/posix/favour.h \
+tests_posix_libharness_la_SOURCES = tests/posix/contest.c tests/posix/contest.h \
 	tests/posix/harness.c tests/posix/harness.h \
 	tests/posix/sandbox.c tests/posix/sandbox.h
 tests_posix_libharness_la_CPPFLAGS = $(TEST_CPPFLAGS)
@@ -30,7 +30,7 @@ tests_posix_behaviour_SOURCES = \
 tests_posix_behaviour_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_behaviour_LDADD = tests/posix/libharness.la
 
-tests_posix_promises_SOURCES = tests/posix/fairness.c tests/posix/lapses.c \
+tests_posix_promises_SOURCES = tests/posix/fairness.c tests/posix/hold-back.c \
 	tests/posix/own-code.c tests/posix/spinning.c
 tests_posix_promises_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_promises_LDADD = tests/posix/libharness.la

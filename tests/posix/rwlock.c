@@ -10,7 +10,8 @@ enum {
     NONRECURSIVE = PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP
 };
 
-/* Variant 2k is kind k, new. Variant 2k + 1 has been read so much that it may favour readers. */
+/* Variant 2k is kind k, new. Variant 2k + 1 has been read so much that it may be biased to readers.
+ */
 static void prepare(int variant)
 {
     init_rwlock(&rwlock, variant / 2, false);

@@ -1,12 +1,12 @@
 /*
  * A waiter may be stopped in a signal handler, or be gone in the child of a fork, just when the
- * next turn has been promised to it. glibc promises nothing, so the other threads carry on.
+ * lock is being handed off to it. glibc has no hand-off, so the other threads carry on.
  */
-#include "posix/favour.h"
+#include "posix/contest.h"
 
 static struct contest contest;
 
-/* Whichever round earns the waiter its favour, one of these stops right after it. */
+/* Whichever round earns the waiter its hand-off, one of these stops right after it. */
 enum {
     ROUNDS_TRIED = 4,
     LONG_HOLD_US = 2000
@@ -27,7 +27,7 @@ static void carry_on(void)
     start_blocked(&other, contest_visit, &contest);
     contest_release(&contest);
     worker_join(&other);
-    /* Were each of these to wait for the favour to lapse anew, they would reach the time-out. */
+    /* Were each of these to wait for the hand-off anew, they would reach the time-out. */
     for (int i = 0; i < 200000; i++)
         contest_visit(&contest);
 }

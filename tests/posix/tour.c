@@ -4,7 +4,7 @@
 
 enum {
     LAPS = 60,
-    SLOW_HOLD_US = 2000, /* longer than any waiter spins, or waits before it is favoured */
+    SLOW_HOLD_US = 2000, /* longer than any waiter spins, or waits for a hand-off */
 };
 
 void tour_init(struct tour *tour, bool shared)
@@ -122,25 +122,25 @@ static void lap_of_locks(struct tour *tour, int lap, bool slowly)
     OK(pthread_spin_unlock(&tour->spin));
 }
 
-static void take_turn(struct tour *tour, int seat, int lap)
+static void take_turn(struct tour *tour, int index, int lap)
 {
     pthread_mutex_t *mutex = &tour->mutexes[NORMAL];
     OK(pthread_mutex_lock(mutex));
-    while (tour->turn % TOURISTS != seat)
+    while (tour->turn % TOURISTS != index)
         OK(lap % 3 == 0   ? pthread_cond_wait(&tour->cond, mutex)
            : lap % 3 == 1 ? pthread_cond_timedwait(&tour->cond, mutex, &NEVER)
                           : pthread_cond_clockwait(&tour->cond, mutex, CLOCK_MONOTONIC, &NEVER));
-    add_one(&tour->turn, seat == 0 && lap == 40);
+    add_one(&tour->turn, index == 0 && lap == 40);
     OK(pthread_cond_signal(&tour->cond));
     OK(pthread_cond_broadcast(&tour->cond));
     OK(pthread_mutex_unlock(mutex));
 }
 
-static void take_c11_turn(struct tour *tour, int seat, int lap)
+static void take_c11_turn(struct tour *tour, int index, int lap)
 {
     if (lap % 2 || mtx_trylock(&tour->mtx) != thrd_success)
         OK(lap % 3 ? mtx_lock(&tour->mtx) : mtx_timedlock(&tour->mtx, &NEVER));
-    while (tour->c11_turn % TOURISTS != seat)
+    while (tour->c11_turn % TOURISTS != index)
         OK(lap % 2 ? cnd_wait(&tour->cnd, &tour->mtx)
                    : cnd_timedwait(&tour->cnd, &tour->mtx, &NEVER));
     tour->c11_turn++;
@@ -153,9 +153,9 @@ void tour_alone(struct tour *tour)
 {
     for (int lap = 0; lap < LAPS; lap++) {
         lap_of_locks(tour, lap, false);
-        for (int seat = 0; seat < TOURISTS; seat++) {
-            take_turn(tour, seat, 0);
-            take_c11_turn(tour, seat, lap);
+        for (int index = 0; index < TOURISTS; index++) {
+            take_turn(tour, index, 0);
+            take_c11_turn(tour, index, lap);
         }
     }
     for (int i = 0; i < 20000; i++)
@@ -163,10 +163,10 @@ void tour_alone(struct tour *tour)
     OK(visit_to_write(&tour->rwlocks[0]));
 }
 
-/* The first seat holds everything, while the others give up on it. */
-static void time_out(struct tour *tour, int seat)
+/* The first thread holds everything, while the others give up on it. */
+static void time_out(struct tour *tour, int index)
 {
-    if (seat == 0) {
+    if (index == 0) {
         OK(pthread_mutex_lock(&tour->mutexes[ADAPTIVE]));
         OK(pthread_rwlock_wrlock(&tour->rwlocks[0]));
         OK(sem_wait(&tour->sem));
@@ -174,21 +174,21 @@ static void time_out(struct tour *tour, int seat)
     pthread_barrier_wait(&tour->barrier);
     long us = now_us() + SLOW_HOLD_US;
     struct timespec soon = {us / 1000000, us % 1000000 * 1000};
-    if (seat == 1)
+    if (index == 1)
         EXPECT(pthread_mutex_clocklock(&tour->mutexes[ADAPTIVE], CLOCK_MONOTONIC, &soon),
                ETIMEDOUT);
-    if (seat == 2)
+    if (index == 2)
         EXPECT(pthread_rwlock_clockrdlock(&tour->rwlocks[0], CLOCK_MONOTONIC, &soon), ETIMEDOUT);
-    if (seat == 3)
+    if (index == 3)
         EXPECT(ERRNO_OF(sem_clockwait(&tour->sem, CLOCK_MONOTONIC, &soon)), ETIMEDOUT);
-    if (seat == 0) {
+    if (index == 0) {
         pthread_mutex_t *mutex = &tour->mutexes[NORMAL];
         OK(pthread_mutex_lock(mutex));
         EXPECT(pthread_cond_clockwait(&tour->cond, mutex, CLOCK_MONOTONIC, &soon), ETIMEDOUT);
         OK(pthread_mutex_unlock(mutex));
     }
     pthread_barrier_wait(&tour->barrier);
-    if (seat == 0) {
+    if (index == 0) {
         OK(pthread_mutex_unlock(&tour->mutexes[ADAPTIVE]));
         OK(pthread_rwlock_unlock(&tour->rwlocks[0]));
         OK(sem_post(&tour->sem));
@@ -210,21 +210,21 @@ static void check_counts(const struct tour *tour)
 void *tour_together(void *tour)
 {
     struct tour *self = tour;
-    int seat = INCREMENT(self->tourists) % TOURISTS;
+    int index = INCREMENT(self->tourists) % TOURISTS;
     pthread_barrier_wait(&self->barrier);
     if (!self->shared) {
         OK(pthread_once(&self->once, dawdle));
         call_once(&self->flag, dawdle);
     }
     for (int lap = 0; lap < LAPS; lap++) {
-        lap_of_locks(self, lap, seat == 0);
-        take_turn(self, seat, lap);
+        lap_of_locks(self, lap, index == 0);
+        take_turn(self, index, lap);
         if (!self->shared)
-            take_c11_turn(self, seat, lap);
+            take_c11_turn(self, index, lap);
     }
     pthread_barrier_wait(&self->barrier);
     check_counts(self);
-    time_out(self, seat);
+    time_out(self, index);
     return NULL;
 }
 

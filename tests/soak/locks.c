@@ -77,12 +77,12 @@ static void leave(struct guarded *object, stile_mcs_node_t *node)
 }
 
 /* Returns how many visits there have been. */
-static unsigned visit(struct guarded *object, struct seat *seat)
+static unsigned visit(struct guarded *object, struct worker *worker)
 {
     stile_mcs_node_t node;
-    enter(object, &node, &seat->random);
+    enter(object, &node, &worker->random);
     unsigned visits = object->visits + 1;
-    dawdle(&seat->random);
+    dawdle(&worker->random);
     object->visits = visits;
     leave(object, &node);
     return visits;
@@ -98,15 +98,15 @@ static void begin_common(void)
     common.visits = 0;
 }
 
-static void visit_common(struct seat *seat)
+static void visit_common(struct worker *worker)
 {
-    visit(&common, seat);
-    dawdle(&seat->random);
+    visit(&common, worker);
+    dawdle(&worker->random);
 }
 
 static void end_common(void)
 {
-    REQUIRE(common.visits == this_round.seats * this_round.steps);
+    REQUIRE(common.visits == this_round.workers * this_round.steps);
     if (this_round.workload->posix && this_round.workload->kind < MUTEX_KINDS)
         REQUIRE(pthread_mutex_destroy(&common.mutex) == 0);
 }
@@ -147,10 +147,10 @@ static void begin_pages(void)
     }
 }
 
-static void visit_page(struct seat *seat)
+static void visit_page(struct worker *worker)
 {
-    if (seat->step < PAGES && visit(pages[seat->step], seat) == this_round.seats)
-        REQUIRE(mprotect(pages[seat->step], sizeof **pages, PROT_NONE) == 0);
+    if (worker->step < PAGES && visit(pages[worker->step], worker) == this_round.workers)
+        REQUIRE(mprotect(pages[worker->step], sizeof **pages, PROT_NONE) == 0);
 }
 
 static void end_pages(void)

@@ -30,7 +30,7 @@ void fail(const char *file, int line, const char *what)
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
     dprintf(STDOUT_FILENO, "FAIL: %s: %s:%d: %s\n  round %" PRIu64 "%s, %u threads, faults:",
             this_round.workload->name, file, line, what, this_round.number,
-            this_round.inherited ? " (in a child)" : "", this_round.seats);
+            this_round.inherited ? " (in a child)" : "", this_round.workers);
     for (int fault = 0; fault < FAULTS; fault++) {
         if (this_round.faults & 1U << fault)
             dprintf(STDOUT_FILENO, " %s", fault_names[fault]);
@@ -108,13 +108,13 @@ static void play(struct entry *entry, unsigned allowed_faults)
     random = random * 1000003 + entry->rounds;
 
     this_round = (struct round){.workload = entry->workload, .number = entry->rounds};
-    this_round.seats = 2 + 2 * draw(&random, MAX_SEATS / 2);
+    this_round.workers = 2 + 2 * draw(&random, MAX_WORKERS / 2);
     this_round.faults = draw(&random, 1U << FAULTS) & allowed_faults;
     this_round.random = random;
     play_round();
 
     entry->rounds++;
-    entry->steps += (uint64_t)this_round.steps * this_round.seats;
+    entry->steps += (uint64_t)this_round.steps * this_round.workers;
     fetch_add(&rounds_ended, 1, RELAXED);
 }
 

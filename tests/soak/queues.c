@@ -13,19 +13,20 @@ enum {
 };
 
 static stile_channel_t *channel;
-static stile_spsc_t *spscs[MAX_SEATS / 2]; /* one for each pair of seats */
+static stile_spsc_t *spscs[MAX_WORKERS / 2]; /* one for each pair of workers */
 static stile_mpmc_t *mpmc;
 static stile_queue_t *queue;
 static stile_stack_t *stack;
 
-static bool arrived[MAX_SEATS * MAX_STEPS];
-static unsigned next_step[MAX_SEATS][MAX_SEATS]; /* the least that a taker may see from a giver */
+static bool arrived[MAX_WORKERS * MAX_STEPS];
+static unsigned next_step[MAX_WORKERS]
+                         [MAX_WORKERS]; /* the least that a taker may see from a giver */
 
-static bool try_put(const struct seat *seat, void *item)
+static bool try_put(const struct worker *worker, void *item)
 {
     switch (this_round.workload->kind) {
     case SPSC:
-        return stile_spsc_try_push(spscs[seat->number / 2], item);
+        return stile_spsc_try_push(spscs[worker->number / 2], item);
     case MPMC:
         return stile_mpmc_try_push(mpmc, item);
     case QUEUE:
@@ -35,11 +36,11 @@ static bool try_put(const struct seat *seat, void *item)
     }
 }
 
-static bool try_get(const struct seat *seat, void **item)
+static bool try_get(const struct worker *worker, void **item)
 {
     switch (this_round.workload->kind) {
     case SPSC:
-        return stile_spsc_try_pop(spscs[seat->number / 2], item);
+        return stile_spsc_try_pop(spscs[worker->number / 2], item);
     case MPMC:
         return stile_mpmc_try_pop(mpmc, item);
     case QUEUE:
@@ -49,42 +50,42 @@ static bool try_get(const struct seat *seat, void **item)
     }
 }
 
-static void give(struct seat *seat)
+static void give(struct worker *worker)
 {
-    void *item = &arrived[seat->step * MAX_SEATS + seat->number];
+    void *item = &arrived[worker->step * MAX_WORKERS + worker->number];
     if (this_round.workload->kind == CHANNEL) {
-        SOMEHOW(&seat->random, REQUIRE(stile_channel_send(channel, item) == 0),
+        SOMEHOW(&worker->random, REQUIRE(stile_channel_send(channel, item) == 0),
                 stile_channel_try_send(channel, item),
                 stile_channel_send_until(channel, item, deadline));
     } else {
-        while (!try_put(seat, item))
+        while (!try_put(worker, item))
             sched_yield();
     }
 }
 
-static void take(struct seat *seat)
+static void take(struct worker *worker)
 {
     void *item = NULL;
     if (this_round.workload->kind == CHANNEL) {
-        SOMEHOW(&seat->random, REQUIRE(stile_channel_receive(channel, &item) == 0),
+        SOMEHOW(&worker->random, REQUIRE(stile_channel_receive(channel, &item) == 0),
                 stile_channel_try_receive(channel, &item),
                 stile_channel_receive_until(channel, &item, deadline));
     } else {
-        while (!try_get(seat, &item))
+        while (!try_get(worker, &item))
             sched_yield();
     }
     unsigned index = (unsigned)((bool *)item - arrived);
     REQUIRE(index < sizeof arrived && !arrived[index]);
     arrived[index] = true;
-    unsigned *next = &next_step[seat->number][index % MAX_SEATS];
-    REQUIRE(index / MAX_SEATS >= *next || this_round.workload->kind == STACK);
-    *next = index / MAX_SEATS + 1;
+    unsigned *next = &next_step[worker->number][index % MAX_WORKERS];
+    REQUIRE(index / MAX_WORKERS >= *next || this_round.workload->kind == STACK);
+    *next = index / MAX_WORKERS + 1;
 }
 
-static void step(struct seat *seat)
+static void step(struct worker *worker)
 {
-    (gives(seat) ? give : take)(seat);
-    dawdle(&seat->random);
+    (gives(worker) ? give : take)(worker);
+    dawdle(&worker->random);
 }
 
 static void begin(void)
@@ -100,22 +101,22 @@ static void begin(void)
     size_t capacity = 1 + draw(&this_round.random, 8);
     REQUIRE(stile_channel_create(&channel, capacity) == 0);
     REQUIRE(stile_mpmc_create(&mpmc, capacity * capacity * 7) == 0);
-    for (int i = 0; i < MAX_SEATS / 2; i++)
+    for (int i = 0; i < MAX_WORKERS / 2; i++)
         REQUIRE(stile_spsc_create(&spscs[i], capacity * capacity * 7) == 0);
     REQUIRE(stile_queue_create(&queue) == 0 && stile_stack_create(&stack) == 0);
 }
 
 static void end(void)
 {
-    for (unsigned i = 0; i < this_round.steps * MAX_SEATS; i++)
-        REQUIRE(arrived[i] == (i % 2 == 0 && i % MAX_SEATS < this_round.seats));
+    for (unsigned i = 0; i < this_round.steps * MAX_WORKERS; i++)
+        REQUIRE(arrived[i] == (i % 2 == 0 && i % MAX_WORKERS < this_round.workers));
     void *item;
     stile_channel_close(channel);
-    REQUIRE(stile_channel_receive(channel, &item) == EPIPE && !try_get(&(struct seat){0}, &item));
+    REQUIRE(stile_channel_receive(channel, &item) == EPIPE && !try_get(&(struct worker){0}, &item));
 
     stile_channel_destroy(channel);
     stile_mpmc_destroy(mpmc);
-    for (int i = 0; i < MAX_SEATS / 2; i++)
+    for (int i = 0; i < MAX_WORKERS / 2; i++)
         stile_spsc_destroy(spscs[i]);
     stile_queue_destroy(queue);
     stile_stack_destroy(stack);

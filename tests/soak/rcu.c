@@ -60,9 +60,9 @@ static void begin_pointer(void)
         published = new_value(0);
 }
 
-static void use_pointer(struct seat *seat)
+static void use_pointer(struct worker *worker)
 {
-    uint64_t *random = &seat->random;
+    uint64_t *random = &worker->random;
     if (draw(random, 8)) {
         STILE_RCU_READ_GUARD();
         has_read = true;
@@ -123,11 +123,11 @@ static int age(void *copy, void *random)
     return 0;
 }
 
-static void use_cell(struct seat *seat)
+static void use_cell(struct worker *worker)
 {
     struct twins twins;
     uint64_t made = 0;
-    REQUIRE(stile_cell_update(cell, age, &seat->random, &made) == 0);
+    REQUIRE(stile_cell_update(cell, age, &worker->random, &made) == 0);
     uint64_t version = stile_cell_snapshot(cell, &twins);
     REQUIRE(version >= made && twins.elder == version - 1 && twins.younger == twins.elder);
 }
@@ -136,14 +136,14 @@ static void end_cell(void)
 {
     struct twins twins;
     REQUIRE(stile_cell_snapshot(cell, &twins) - first_version ==
-            (uint64_t)this_round.seats * this_round.steps);
+            (uint64_t)this_round.workers * this_round.steps);
     stile_cell_destroy(cell);
 }
 
 enum {
     HASHMAP,
     ORDMAP,
-    KEYS = 1024, /* a seat changes only those that equal its number, modulo MAX_SEATS */
+    KEYS = 1024, /* a worker changes only those that equal its number, modulo MAX_WORKERS */
 };
 
 static stile_hashmap_t *hashmap;
@@ -165,12 +165,12 @@ static void begin_map(void)
         present[key] = MAP(get, key, NULL);
 }
 
-static void use_map(struct seat *seat)
+static void use_map(struct worker *worker)
 {
-    uint64_t *random = &seat->random;
-    unsigned own = draw(random, KEYS / MAX_SEATS) * MAX_SEATS + seat->number;
+    uint64_t *random = &worker->random;
+    unsigned own = draw(random, KEYS / MAX_WORKERS) * MAX_WORKERS + worker->number;
     /* Fills and empties by turns, so that the hash table both grows and shrinks. */
-    if (seat->step / 512 % 2) {
+    if (worker->step / 512 % 2) {
         REQUIRE(MAP(remove, own, NULL) == present[own]);
         present[own] = false;
     } else {

@@ -1,4 +1,4 @@
-/* Plays one round: keeps the seats filled, and deals the faults from the main thread. */
+/* Plays one round: keeps the workers running, and deals the faults from the main thread. */
 #include <sched.h>
 #include <signal.h>
 #include <sys/prctl.h>
@@ -12,7 +12,8 @@ enum {
     /* Rounds are short, since a lost wake-up often shows only when no later one comes. */
     LONGEST_STORM_US = 60000,
     LONGEST_LULL_US = 300,
-    /* Most stops straddle the millisecond after which a waiter is favoured, and a favour lapses. */
+    /* Most stops straddle the millisecond after which a waiter starves, and a hand-off times out.
+     */
     USUAL_STOP_US = 3000,
     LONGEST_STOP_US = 40000,
     LONGEST_WAIT_US = 200,
@@ -26,11 +27,11 @@ enum {
 struct round this_round;
 uint64_t faults_dealt[FAULTS];
 
-static struct seat seats[MAX_SEATS];
+static struct worker workers[MAX_WORKERS];
 static cpu_set_t all_cpus;
 static unsigned stop_us;
 
-/* The steps that every seat must take. Whoever reaches it moves it on, until it is FINAL. */
+/* The steps that every worker must take. Whoever reaches it moves it on, until it is FINAL. */
 static unsigned finish_line;
 #define FINAL (1U << 31)
 
@@ -94,36 +95,36 @@ void prepare_faults(void)
     sched_getaffinity(0, sizeof all_cpus, &all_cpus);
 }
 
-static bool has_step_to_take(const struct seat *seat)
+static bool has_step_to_take(const struct worker *worker)
 {
     unsigned line = load(&finish_line, RELAXED);
-    while (line == seat->step && line < MAX_STEPS) {
+    while (line == worker->step && line < MAX_STEPS) {
         if (cas(&finish_line, &line, line + STRIDE, RELAXED, RELAXED))
             return true;
     }
-    return seat->step < (line & ~FINAL);
+    return worker->step < (line & ~FINAL);
 }
 
 static void on_cancel(void *arg)
 {
-    const struct seat *seat = arg;
-    REQUIRE(!seat->in_step || this_round.workload->cancellable);
+    const struct worker *worker = arg;
+    REQUIRE(!worker->in_step || this_round.workload->cancellable);
 }
 
-static void *sit(void *arg)
+static void *work(void *arg)
 {
-    struct seat *seat = arg;
-    pthread_cleanup_push(on_cancel, seat);
-    while (has_step_to_take(seat)) {
-        seat->in_step = true;
-        this_round.workload->step(seat);
-        seat->in_step = false;
-        seat->step++;
+    struct worker *worker = arg;
+    pthread_cleanup_push(on_cancel, worker);
+    while (has_step_to_take(worker)) {
+        worker->in_step = true;
+        this_round.workload->step(worker);
+        worker->in_step = false;
+        worker->step++;
 
         /* Seldom, so that a request is often pending through whole steps. */
-        if (draw(&seat->random, 8) == 0)
+        if (draw(&worker->random, 8) == 0)
             pthread_testcancel();
-        if (this_round.faults & 1U << FAULT_CHURN && draw(&seat->random, 256) == 0) {
+        if (this_round.faults & 1U << FAULT_CHURN && draw(&worker->random, 256) == 0) {
             fetch_add(&faults_dealt[FAULT_CHURN], 1, RELAXED);
             break;
         }
@@ -132,19 +133,19 @@ static void *sit(void *arg)
     return NULL;
 }
 
-/* Returns false once every seat has finished. */
-static bool fill_seats(void)
+/* Returns false once every worker has finished. */
+static bool start_workers(void)
 {
     bool playing = false;
-    for (struct seat *seat = seats; seat < seats + this_round.seats; seat++) {
-        if (seat->occupied && pthread_tryjoin_np(seat->thread, NULL) == 0)
-            seat->occupied = false;
-        if (!seat->occupied && has_step_to_take(seat)) {
-            seat->in_step = false;
-            seat->occupied = true;
-            REQUIRE(pthread_create(&seat->thread, NULL, sit, seat) == 0);
+    for (struct worker *worker = workers; worker < workers + this_round.workers; worker++) {
+        if (worker->running && pthread_tryjoin_np(worker->thread, NULL) == 0)
+            worker->running = false;
+        if (!worker->running && has_step_to_take(worker)) {
+            worker->in_step = false;
+            worker->running = true;
+            REQUIRE(pthread_create(&worker->thread, NULL, work, worker) == 0);
         }
-        playing |= seat->occupied;
+        playing |= worker->running;
     }
     return playing;
 }
@@ -193,15 +194,16 @@ static void deal_faults(void)
     };
     uint64_t *random = &this_round.random;
     for (enum fault fault = 0; fault < FAULT_CHURN; fault++) {
-        const struct seat *victim = &seats[draw(random, this_round.seats)];
-        if (!(this_round.faults & 1U << fault) || draw(random, odds[fault]) || !victim->occupied)
+        const struct worker *victim = &workers[draw(random, this_round.workers)];
+        if (!(this_round.faults & 1U << fault) || draw(random, odds[fault]) || !victim->running)
             continue;
         faults_dealt[fault]++;
         switch (fault) {
         case FAULT_SIGNALS:
-            for (const struct seat *seat = seats; seat < seats + this_round.seats; seat++) {
-                if (seat->occupied)
-                    pthread_kill(seat->thread,
+            for (const struct worker *worker = workers; worker < workers + this_round.workers;
+                 worker++) {
+                if (worker->running)
+                    pthread_kill(worker->thread,
                                  draw(random, 2) ? SIGNAL_RESTARTING : SIGNAL_INTERRUPTING);
             }
             break;
@@ -225,22 +227,22 @@ static void deal_faults(void)
 void play_round(void)
 {
     uint64_t *random = &this_round.random;
-    for (unsigned number = 0; number < this_round.seats; number++)
-        seats[number] = (struct seat){.number = number, .random = draw(random, UINT32_MAX)};
+    for (unsigned number = 0; number < this_round.workers; number++)
+        workers[number] = (struct worker){.number = number, .random = draw(random, UINT32_MAX)};
     finish_line = this_round.inherited ? STRIDE | FINAL : STRIDE;
     /* Moving a thread that has just ended moves the caller, and new threads would inherit that. */
     sched_setaffinity(0, sizeof all_cpus, &all_cpus);
     this_round.workload->begin();
 
     int64_t calm = now() + draw(random, LONGEST_STORM_US * 1000);
-    while (fill_seats() && now() < calm) {
+    while (start_workers() && now() < calm) {
         deal_faults();
         nap(draw(random, LONGEST_LULL_US));
     }
 
     /* From here no signal can rouse a thread whose wake-up was lost. */
     this_round.steps = fetch_or(&finish_line, FINAL, RELAXED) & ~FINAL;
-    while (fill_seats())
+    while (start_workers())
         nap(LONGEST_LULL_US);
     this_round.workload->end();
 }

@@ -7,7 +7,7 @@ static pthread_rwlock_t posix;
 static unsigned write_odds;
 
 static volatile unsigned version; /* odd during a write */
-static unsigned writes[MAX_SEATS];
+static unsigned writes[MAX_WORKERS];
 
 static void read_lock(uint64_t *random)
 {
@@ -53,9 +53,9 @@ static void finish_reading(uint64_t *random, unsigned seen)
     unlock(stile_rwlock_read_unlock);
 }
 
-static void step(struct seat *seat)
+static void step(struct worker *worker)
 {
-    uint64_t *random = &seat->random;
+    uint64_t *random = &worker->random;
     if (draw(random, write_odds)) {
         read_lock(random);
         finish_reading(random, version);
@@ -65,7 +65,7 @@ static void step(struct seat *seat)
     unsigned seen = version++;
     dawdle(random);
     REQUIRE(seen % 2 == 0 && version++ == seen + 1);
-    writes[seat->number]++;
+    writes[worker->number]++;
     if (this_round.workload->posix || draw(random, 4)) {
         unlock(stile_rwlock_write_unlock);
     } else {
@@ -86,14 +86,14 @@ static void begin(void)
         init_locks();
     write_odds = 2U << draw(&this_round.random, 12);
     version = 0;
-    for (int i = 0; i < MAX_SEATS; i++)
+    for (int i = 0; i < MAX_WORKERS; i++)
         writes[i] = 0;
 }
 
 static void end(void)
 {
     unsigned total = 0;
-    for (int i = 0; i < MAX_SEATS; i++)
+    for (int i = 0; i < MAX_WORKERS; i++)
         total += writes[i];
     REQUIRE(version == 2 * total);
     write_lock(&this_round.random);

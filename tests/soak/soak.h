@@ -1,6 +1,6 @@
 /*
- * A soak is a series of rounds. In each, a few seats take the same number of steps through one
- * workload while faults strike their threads. A thread that ends is replaced in its seat.
+ * A soak is a series of rounds. In each, a few workers take the same number of steps through one
+ * workload while faults strike their threads. A thread that ends is replaced in its worker.
  */
 #ifndef STILE_TESTS_SOAK_H
 #define STILE_TESTS_SOAK_H
@@ -13,7 +13,7 @@
 #include "sys/atomic.h"
 
 enum {
-    MAX_SEATS = 8,
+    MAX_WORKERS = 8,
     MAX_STEPS = 1 << 14,
 };
 
@@ -27,12 +27,12 @@ enum fault {
     FAULTS,
 };
 
-struct seat {
+struct worker {
     _Alignas(128) unsigned number;
     unsigned step; /* how many it has taken */
     uint64_t random;
     pthread_t thread;
-    bool occupied;
+    bool running;
     bool in_step;
 };
 
@@ -43,7 +43,7 @@ struct workload {
 
     /* If `this_round.inherited`, this keeps whatever objects a child of fork may go on using. */
     void (*begin)(void);
-    void (*step)(struct seat *seat);
+    void (*step)(struct worker *worker);
     void (*end)(void);
 
     /* The rest are optional. */
@@ -60,11 +60,11 @@ extern const struct workload lock_workloads[], rwlock_workloads[], wait_workload
 extern struct round {
     const struct workload *workload;
     uint64_t number;
-    uint64_t random; /* the main thread's */
-    unsigned seats;  /* even, so that half can give and half take */
-    unsigned faults; /* a bit for each */
-    unsigned steps;  /* of each seat; known once they have finished */
-    bool inherited;  /* this is a child of fork, in the midst of its parent's round */
+    uint64_t random;  /* the main thread's */
+    unsigned workers; /* even, so that half can give and half take */
+    unsigned faults;  /* a bit for each */
+    unsigned steps;   /* of each worker; known once they have finished */
+    bool inherited;   /* this is a child of fork, in the midst of its parent's round */
 } this_round;
 
 extern uint64_t faults_dealt[FAULTS];
@@ -86,9 +86,9 @@ static inline unsigned draw(uint64_t *random, unsigned bound)
     return (unsigned)((bits ^ bits >> 31) % bound);
 }
 
-static inline bool gives(const struct seat *seat)
+static inline bool gives(const struct worker *worker)
 {
-    return seat->number % 2 == 0;
+    return worker->number % 2 == 0;
 }
 
 /* Passes a little time, and now and then the CPU. */

@@ -3,23 +3,23 @@
 
 #include "soak/soak.h"
 
-static unsigned tally;
+static unsigned tasks_run;
 
-static void begin_tally(void)
+static void begin_count(void)
 {
-    tally = 0;
+    tasks_run = 0;
 }
 
-static void end_tally(void)
+static void end_count(void)
 {
-    REQUIRE(load(&tally, RELAXED) == this_round.seats * this_round.steps);
+    REQUIRE(load(&tasks_run, RELAXED) == this_round.workers * this_round.steps);
 }
 
 static stile_pool_t *pool;
 
 static void begin_pool(void)
 {
-    begin_tally();
+    begin_count();
     size_t threads = 1 + draw(&this_round.random, 3);
     REQUIRE(stile_pool_create(&pool, threads, 1 + draw(&this_round.random, 8)) == 0);
 }
@@ -29,22 +29,22 @@ static void count_task(void *count)
     fetch_add((unsigned *)count, 1, RELAXED);
 }
 
-static void use_pool(struct seat *seat)
+static void use_pool(struct worker *worker)
 {
-    SOMEHOW(&seat->random, REQUIRE(stile_pool_submit(pool, count_task, &tally) == 0),
-            stile_pool_try_submit(pool, count_task, &tally),
-            stile_pool_submit_until(pool, count_task, &tally, deadline));
-    if (draw(&seat->random, 64) == 0) {
-        SOMEHOW(&seat->random, REQUIRE(stile_pool_wait_idle(pool) == 0),
+    SOMEHOW(&worker->random, REQUIRE(stile_pool_submit(pool, count_task, &tasks_run) == 0),
+            stile_pool_try_submit(pool, count_task, &tasks_run),
+            stile_pool_submit_until(pool, count_task, &tasks_run, deadline));
+    if (draw(&worker->random, 64) == 0) {
+        SOMEHOW(&worker->random, REQUIRE(stile_pool_wait_idle(pool) == 0),
                 stile_pool_try_wait_idle(pool), stile_pool_wait_idle_until(pool, deadline));
-        REQUIRE(load(&tally, RELAXED) > seat->step);
+        REQUIRE(load(&tasks_run, RELAXED) > worker->step);
     }
 }
 
 static void end_pool(void)
 {
     stile_pool_destroy(pool);
-    end_tally();
+    end_count();
 }
 
 enum {
@@ -62,28 +62,28 @@ static void begin_banker(void)
 }
 
 /* A unit at a time, which would deadlock without the banker. */
-static void borrow(struct seat *seat)
+static void borrow(struct worker *worker)
 {
     size_t claim[RESOURCES];
     for (int i = 0; i < RESOURCES; i++)
-        claim[i] = draw(&seat->random, (unsigned)totals[i] + 1);
+        claim[i] = draw(&worker->random, (unsigned)totals[i] + 1);
     stile_banker_client_t *client;
     REQUIRE(stile_banker_join(banker, &client, claim) == 0);
     for (unsigned turn = 0; turn < RESOURCES; turn++) {
-        unsigned i = (turn + seat->number) % RESOURCES;
+        unsigned i = (turn + worker->number) % RESOURCES;
         size_t unit[RESOURCES] = {0};
         unit[i] = 1;
         for (size_t held = 0; held < claim[i]; held++) {
-            SOMEHOW(&seat->random, REQUIRE(stile_banker_request(client, unit) == 0),
+            SOMEHOW(&worker->random, REQUIRE(stile_banker_request(client, unit) == 0),
                     stile_banker_try_request(client, unit),
                     stile_banker_request_until(client, unit, deadline));
             REQUIRE(fetch_add(&lent[i], 1, RELAXED) < totals[i]);
         }
     }
-    dawdle(&seat->random);
+    dawdle(&worker->random);
     for (int i = 0; i < RESOURCES; i++)
         fetch_sub(&lent[i], claim[i], RELAXED);
-    if (draw(&seat->random, 2))
+    if (draw(&worker->random, 2))
         REQUIRE(stile_banker_release(client, claim) == 0);
     stile_banker_leave(client);
 }
@@ -99,25 +99,25 @@ static void end_banker(void)
 static void *answer(void *caller)
 {
     stile_thread_park();
-    count_task(&tally);
+    count_task(&tasks_run);
     stile_thread_unpark(caller);
     return caller;
 }
 
-static void call_thread(struct seat *seat)
+static void call_thread(struct worker *worker)
 {
     stile_thread_t *thread;
     REQUIRE(stile_thread_start(&thread, NULL, answer, stile_thread_self()) == 0);
-    dawdle(&seat->random);
+    dawdle(&worker->random);
     stile_thread_unpark(thread);
-    SOMEHOW(&seat->random, stile_thread_park(), stile_thread_try_park(),
+    SOMEHOW(&worker->random, stile_thread_park(), stile_thread_try_park(),
             stile_thread_park_until(deadline));
-    if (draw(&seat->random, 4) == 0) {
+    if (draw(&worker->random, 4) == 0) {
         REQUIRE(stile_thread_detach(thread) == 0);
         return;
     }
     void *result = NULL;
-    SOMEHOW(&seat->random, REQUIRE(stile_thread_join(thread, &result) == 0),
+    SOMEHOW(&worker->random, REQUIRE(stile_thread_join(thread, &result) == 0),
             stile_thread_try_join(thread, &result),
             stile_thread_join_until(thread, &result, deadline));
     REQUIRE(result == stile_thread_self());
@@ -126,6 +126,6 @@ static void call_thread(struct seat *seat)
 const struct workload task_workloads[] = {
     {"native/pool", false, 0, begin_pool, use_pool, end_pool, .cancellable = false},
     {"native/banker", false, 0, begin_banker, borrow, end_banker, .cancellable = false},
-    {"native/thread", false, 0, begin_tally, call_thread, end_tally, .cancellable = false},
+    {"native/thread", false, 0, begin_count, call_thread, end_count, .cancellable = false},
     {0},
 };

@@ -108,31 +108,31 @@ static void begin_monitor(void)
     monitor.counts[ITEMS] = monitor.turns = 0;
 }
 
-static void use_buffer(struct seat *seat)
+static void use_buffer(struct worker *worker)
 {
-    enum side from = gives(seat) ? ROOM : ITEMS;
-    enum side to = gives(seat) ? ITEMS : ROOM;
-    enter_monitor(&seat->random);
+    enum side from = gives(worker) ? ROOM : ITEMS;
+    enum side to = gives(worker) ? ITEMS : ROOM;
+    enter_monitor(&worker->random);
     while (monitor.counts[from] == 0)
-        await(from, &seat->random);
+        await(from, &worker->random);
     monitor.counts[from]--;
     monitor.counts[to]++;
     monitor.turns++;
-    leave_and_wake(to, false, &seat->random);
+    leave_and_wake(to, false, &worker->random);
 }
 
-static void take_turn(struct seat *seat)
+static void take_turn(struct worker *worker)
 {
-    enter_monitor(&seat->random);
-    while (monitor.turns % this_round.seats != seat->number)
-        await(ITEMS, &seat->random);
+    enter_monitor(&worker->random);
+    while (monitor.turns % this_round.workers != worker->number)
+        await(ITEMS, &worker->random);
     monitor.turns++;
-    leave_and_wake(ITEMS, true, &seat->random);
+    leave_and_wake(ITEMS, true, &worker->random);
 }
 
 static void end_monitor(void)
 {
-    REQUIRE(monitor.turns == this_round.seats * this_round.steps && monitor.counts[ITEMS] == 0);
+    REQUIRE(monitor.turns == this_round.workers * this_round.steps && monitor.counts[ITEMS] == 0);
     REQUIRE(pthread_cond_destroy(&monitor.conds[ROOM]) == 0);
     REQUIRE(pthread_cond_destroy(&monitor.conds[ITEMS]) == 0);
 }
@@ -192,20 +192,20 @@ static int wait_through_signals(sem_t *sem, const struct timespec *deadline)
     return 0;
 }
 
-static void use_sems(struct seat *seat)
+static void use_sems(struct worker *worker)
 {
-    enum side from = gives(seat) ? ROOM : ITEMS;
+    enum side from = gives(worker) ? ROOM : ITEMS;
     if (posix()) {
         sem_t *sem = &sems.posix[from];
-        SOMEHOW(&seat->random, REQUIRE(wait_through_signals(sem, NULL) == 0), sem_trywait(sem) == 0,
-                wait_through_signals(sem, deadline));
+        SOMEHOW(&worker->random, REQUIRE(wait_through_signals(sem, NULL) == 0),
+                sem_trywait(sem) == 0, wait_through_signals(sem, deadline));
     } else {
         stile_sem_t *sem = &sems.native[from];
-        SOMEHOW(&seat->random, stile_sem_wait(sem), stile_sem_try_wait(sem),
+        SOMEHOW(&worker->random, stile_sem_wait(sem), stile_sem_try_wait(sem),
                 stile_sem_wait_until(sem, deadline));
     }
-    dawdle(&seat->random);
-    post(gives(seat) ? ITEMS : ROOM);
+    dawdle(&worker->random);
+    post(gives(worker) ? ITEMS : ROOM);
 }
 
 static void end_sems(void)
@@ -216,34 +216,34 @@ static void end_sems(void)
 static struct {
     stile_barrier_t native;
     pthread_barrier_t posix;
-    unsigned marks[2][MAX_SEATS]; /* by turns, so that only the barrier orders their uses */
+    unsigned marks[2][MAX_WORKERS]; /* by turns, so that only the barrier orders their uses */
     unsigned lasts;
 } meeting;
 
 static void begin_meeting(void)
 {
     memset(&meeting, 0, sizeof meeting);
-    REQUIRE(stile_barrier_init(&meeting.native, this_round.seats) == 0);
-    init_barrier(&meeting.posix, this_round.seats, false);
+    REQUIRE(stile_barrier_init(&meeting.native, this_round.workers) == 0);
+    init_barrier(&meeting.posix, this_round.workers, false);
 }
 
-static void meet(struct seat *seat)
+static void meet(struct worker *worker)
 {
-    unsigned *marks = meeting.marks[seat->step % 2];
-    marks[seat->number] = seat->step + 1;
-    dawdle(&seat->random);
+    unsigned *marks = meeting.marks[worker->step % 2];
+    marks[worker->number] = worker->step + 1;
+    dawdle(&worker->random);
     bool last = false;
     if (posix()) {
         last = pthread_barrier_wait(&meeting.posix) != 0;
     } else {
-        SOMEHOW(&seat->random, last = stile_barrier_wait(&meeting.native),
+        SOMEHOW(&worker->random, last = stile_barrier_wait(&meeting.native),
                 last = stile_barrier_try_wait(&meeting.native),
                 stile_barrier_wait_until(&meeting.native, &last, deadline));
     }
-    for (unsigned other = 0; other < this_round.seats; other++)
-        REQUIRE(marks[other] == seat->step + 1);
+    for (unsigned other = 0; other < this_round.workers; other++)
+        REQUIRE(marks[other] == worker->step + 1);
     if (last)
-        REQUIRE(meeting.lasts++ == seat->step);
+        REQUIRE(meeting.lasts++ == worker->step);
 }
 
 static void end_meeting(void)
@@ -259,7 +259,7 @@ static struct once {
 } onces[MAX_STEPS];
 static unsigned newest_once;
 static unsigned first_once;
-static _Thread_local struct seat *once_caller;
+static _Thread_local struct worker *once_caller;
 
 static struct once *once_at(unsigned step)
 {
@@ -276,11 +276,11 @@ static void begin_onces(void)
 
 static void initialise(void *arg)
 {
-    struct seat *seat = arg;
-    store(&newest_once, seat->step, RELAXED);
-    dawdle(&seat->random);
+    struct worker *worker = arg;
+    store(&newest_once, worker->step, RELAXED);
+    dawdle(&worker->random);
     pthread_testcancel();
-    once_at(seat->step)->runs++;
+    once_at(worker->step)->runs++;
 }
 
 static void initialise_for_caller(void)
@@ -288,16 +288,16 @@ static void initialise_for_caller(void)
     initialise(once_caller);
 }
 
-static void call_once_of_step(struct seat *seat)
+static void call_once_of_step(struct worker *worker)
 {
-    struct once *once = once_at(seat->step);
-    once_caller = seat;
+    struct once *once = once_at(worker->step);
+    once_caller = worker;
     if (posix()) {
         REQUIRE(pthread_once(&once->posix, initialise_for_caller) == 0);
     } else {
-        SOMEHOW(&seat->random, stile_once_call(&once->native, initialise, seat),
-                stile_once_try_call(&once->native, initialise, seat),
-                stile_once_call_until(&once->native, initialise, seat, deadline));
+        SOMEHOW(&worker->random, stile_once_call(&once->native, initialise, worker),
+                stile_once_try_call(&once->native, initialise, worker),
+                stile_once_call_until(&once->native, initialise, worker, deadline));
     }
     REQUIRE(once->runs == 1 || (this_round.inherited && once->runs == 2));
 }

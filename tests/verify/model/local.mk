@@ -1,4 +1,4 @@
-# TIER is quick, full or a number of departures. ONLY=REGEX picks scenarios or mutants by name.
+# TIER is quick, full or a number of deviations. ONLY=REGEX picks scenarios or mutants by name.
 MODEL = tests/verify/model
 MODEL_BUILD = $(MODEL)/built
 TIER = full

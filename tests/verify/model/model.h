@@ -15,10 +15,10 @@
 struct scenario {
     const char *name;
     void (*run)(void);
-    int quick, full;  /* the most departures for each tier; 0 for both if it can bear none */
-    bool slow;        /* a millisecond passes at each look at the clock, so patience runs out */
-    bool spins;       /* waiters spin unless a departure says otherwise, instead of the reverse */
-    bool lapses;      /* progress may depend on one of the library's own timed sleeps running out */
+    int quick, full;  /* the most deviations for each tier; 0 for both if it can bear none */
+    bool slow;        /* a millisecond passes at each look at the clock, so waiters starve */
+    bool spins;       /* waiters spin unless a deviation says otherwise, instead of the reverse */
+    bool times_out;   /* progress may depend on one of the library's own timed sleeps running out */
     const char *flaw; /* for tests of the checker: the failure that it must report */
 };
 
@@ -43,7 +43,7 @@ void join_all(void);
 
 #define RUN(...) (SPAWN(__VA_ARGS__), join_all())
 
-/* Lets any thread run next, at no cost in departures. */
+/* Lets any thread run next, at no cost in deviations. */
 void give_way(void);
 
 /* Waits until no other thread can run. It orders nothing. */

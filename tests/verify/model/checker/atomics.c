@@ -1,6 +1,6 @@
 /*
  * C11 atomics. A location keeps all its stores, in the order that they ran. A load reads the
- * newest, or as a departure any older one that coherence and sequential consistency allow.
+ * newest, or as a deviation any older one that coherence and sequential consistency allow.
  * Happens-before is tracked with vector clocks, from the orders that the source states.
  */
 #include <inttypes.h>

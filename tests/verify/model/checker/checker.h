@@ -50,10 +50,10 @@ enum status {
 
 enum timer {
     UNTIMED,
-    DEFERRAL,   /* the library's own, for a promise to lapse */
-    LAPSE,      /* any other of the library's own */
-    ANY_TIME,   /* the caller's: see model.h */
-    EVENTUALLY, /* the same */
+    DEFERRAL,    /* the library's own, for a hand-off to time out */
+    OWN_TIMEOUT, /* any other of the library's own */
+    ANY_TIME,    /* the caller's: see model.h */
+    EVENTUALLY,  /* the same */
 };
 
 struct sleep {
@@ -84,7 +84,7 @@ struct thread {
     struct clock unfenced; /* what an acquire fence would give it */
 
     int64_t now;
-    bool has_jumped; /* its clock has, so it may have run out of patience */
+    bool has_jumped; /* its clock has, so it may have starved */
     struct timespec deadline;
     enum timer deadline_timer;
 
@@ -99,13 +99,13 @@ struct thread {
 struct outcome {
     uint64_t schedules; /* that ran to the end */
     uint64_t merged;    /* that were cut short at a state already explored */
-    int departures;     /* the bound that was reached */
+    int deviations;     /* the bound that was reached */
     const char *failure;
 };
 
 extern const struct scenario *scenario;
 
-struct outcome explore(int departures);
+struct outcome explore(int deviations);
 
 /* The first `sometimes` that no schedule bore out, or NULL. */
 const char *unmet_claim(void);
@@ -114,13 +114,13 @@ const char *unmet_claim(void);
 const char *replay(const char *schedule);
 const char *schedule_text(void);
 
-/* Picks one of `count` options. Each beyond the first `free` is a departure. */
+/* Picks one of `count` options. Each beyond the first `free` is a deviation. */
 int choose(int count, int free);
 
 /* The same for a choice that belongs to the running thread, and only the first of which is free. */
-int depart(int count);
+int deviate(int count);
 
-/* Ends the run if it has come, with no more departures to spare, to a state that it has been in. */
+/* Ends the run if it has come, with no more deviations to spare, to a state that it has been in. */
 void merge_if_explored(uint64_t (*state)(void), int count, int free);
 
 extern bool scripted;

@@ -7,7 +7,7 @@
 
 #define USAGE                                                                                      \
     "usage: model list\n"                                                                          \
-    "       model quick|full|DEPARTURES SCENARIO    (DEPARTURES is 0 to 9)\n"                      \
+    "       model quick|full|DEVIATIONS SCENARIO    (DEVIATIONS is 0 to 9)\n"                      \
     "       model replay SCENARIO SCHEDULE\n"
 
 extern const struct scenario *const scenarios_begin[] __asm__("__start_scenarios");
@@ -29,25 +29,25 @@ static int bound_of(const char *tier)
     if (strcmp(tier, "full") == 0)
         return scenario->full;
     if (tier[0] < '0' || tier[0] > '9' || tier[1])
-        die("the tier must be quick, full or a number of departures from 0 to 9");
+        die("the tier must be quick, full or a number of deviations from 0 to 9");
     return scenario->full == 0 ? 0 : tier[0] - '0';
 }
 
-static bool is_as_intended(const char *failure, int departures)
+static bool is_as_intended(const char *failure, int deviations)
 {
     if (failure)
         return scenario->flaw && strncmp(failure, scenario->flaw, strlen(scenario->flaw)) == 0;
     /* What a scenario is meant to reach may lie beyond a bound that is lower than its own. */
-    return departures < scenario->quick || (!scenario->flaw && !unmet_claim());
+    return deviations < scenario->quick || (!scenario->flaw && !unmet_claim());
 }
 
-static int check(const char *program, int departures)
+static int check(const char *program, int deviations)
 {
-    struct outcome outcome = explore(departures);
-    bool passed = is_as_intended(outcome.failure, departures);
-    printf("%s: %s: %" PRIu64 " schedules and %" PRIu64 " merged, departures <= %d, %.1f s\n",
+    struct outcome outcome = explore(deviations);
+    bool passed = is_as_intended(outcome.failure, deviations);
+    printf("%s: %s: %" PRIu64 " schedules and %" PRIu64 " merged, deviations <= %d, %.1f s\n",
            passed ? "PASS" : "FAIL", scenario->name, outcome.schedules, outcome.merged,
-           outcome.departures, (double)clock() / CLOCKS_PER_SEC);
+           outcome.deviations, (double)clock() / CLOCKS_PER_SEC);
     if (passed)
         return 0;
 

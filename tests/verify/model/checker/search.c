@@ -1,7 +1,8 @@
 /*
  * A depth-first search over the choices of a run, which starts from the beginning for each
- * schedule. As in CHESS (Musuvathi and Qadeer, 2007), it bounds how often a run may depart from the
- * default, and does not explore twice from a state that different orders of the same steps lead to.
+ * schedule. As in CHESS (Musuvathi and Qadeer, 2007), it bounds how often a run may deviate from
+ * the default, and does not explore twice from a state that different orders of the same steps lead
+ * to.
  */
 #include <signal.h>
 #include <stdarg.h>
@@ -14,7 +15,7 @@
 enum {
     MAX_CHOICES = 4 * MAX_STEPS,
     MAX_CLAIMS = 16,
-    SPARE_MASK = 15, /* the bits of an explored state that hold the departures left */
+    SPARE_MASK = 15, /* the bits of an explored state that hold the deviations left */
 };
 
 enum ending {
@@ -34,7 +35,7 @@ static struct {
 
 static int fixed; /* choices that this run repeats */
 static int made;
-static int spare; /* departures left */
+static int spare; /* deviations left */
 static jmp_buf run_ended;
 static char failure[256];
 
@@ -101,7 +102,7 @@ int choose(int count, int free)
     return taken;
 }
 
-int depart(int count)
+int deviate(int count)
 {
     int taken = choose(count, 1);
     self->history = mix(self->history, (uint64_t)taken);
@@ -137,7 +138,7 @@ static void prepare(void)
     threads_create();
 }
 
-static enum ending run(int departures)
+static enum ending run(int deviations)
 {
     switch (_setjmp(run_ended)) {
     case FINISHED:
@@ -148,7 +149,7 @@ static enum ending run(int departures)
         return FAILED;
     default:
         made = 0;
-        spare = departures;
+        spare = deviations;
         scripted = false;
         memory_reset();
         atomics_reset();
@@ -166,14 +167,14 @@ static bool backtrack(void)
     return false;
 }
 
-static struct outcome search(int departures)
+static struct outcome search(int deviations)
 {
-    struct outcome outcome = {.departures = departures};
-    explored_bits = departures < 5 ? 14 + 2 * departures : 24;
+    struct outcome outcome = {.deviations = deviations};
+    explored_bits = deviations < 5 ? 14 + 2 * deviations : 24;
     explored = calloc((size_t)1 << explored_bits, sizeof *explored);
     fixed = 0;
     do {
-        enum ending ending = run(departures);
+        enum ending ending = run(deviations);
         outcome.merged += ending == MERGED;
         outcome.schedules += ending != MERGED;
         if (ending == FAILED)
@@ -184,13 +185,13 @@ static struct outcome search(int departures)
     return outcome;
 }
 
-/* The bound rises from 0, so a failure comes with as few departures as it can. */
-struct outcome explore(int departures)
+/* The bound rises from 0, so a failure comes with as few deviations as it can. */
+struct outcome explore(int deviations)
 {
     prepare();
     struct outcome outcome = search(0);
-    while (!outcome.failure && outcome.departures < departures)
-        outcome = search(outcome.departures + 1);
+    while (!outcome.failure && outcome.deviations < deviations)
+        outcome = search(outcome.deviations + 1);
     return outcome;
 }
 

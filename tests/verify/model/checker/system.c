@@ -6,12 +6,12 @@
 #include "sys/futex.h"
 #include "sys/identity.h"
 #include "sys/observe.h"
-#include "wait/favour.h"
+#include "wait/handoff.h"
 #include "wait/policy.h"
 
 /*
  * Each thread has a clock of its own, since no protocol compares the times of two. A jump outlasts
- * any patience and a first hold-back; a caller's deadline lies beyond all the jumps of a run.
+ * STARVATION_TIME and a first hold-back; a caller's deadline lies beyond all the jumps of a run.
  */
 #define TICK      (2 * MICROSECONDS)
 #define SLOW_TICK MILLISECONDS
@@ -31,7 +31,7 @@ static int64_t ns_of(const struct timespec *time)
 int64_t stile__now(void)
 {
     NOTE_SITE();
-    if (self->now && !scenario->slow && depart(2)) {
+    if (self->now && !scenario->slow && deviate(2)) {
         trace("finds that much time has passed");
         self->now += JUMP;
         self->has_jumped = true;
@@ -45,7 +45,7 @@ int64_t stile__time_left(struct deadline deadline)
     if (!deadline.at)
         return INT64_MAX;
     int64_t at = ns_of(deadline.at);
-    int lateness = at > self->now ? depart(3) : 0;
+    int lateness = at > self->now ? deviate(3) : 0;
     if (lateness) {
         trace("finds its deadline %s", lateness == 1 ? "past" : "close");
         self->now = lateness == 1 ? at : at - 1;
@@ -79,7 +79,7 @@ static enum timer timer_of(struct deadline deadline)
     /* The library may reach a caller's deadline by way of shorter sleeps of its own. */
     if (deadline.at == &self->deadline || self->deadline_timer == EVENTUALLY)
         return self->deadline_timer;
-    return ns_of(deadline.at) - self->now == PROMISE_LAPSE ? DEFERRAL : LAPSE;
+    return ns_of(deadline.at) - self->now == HANDOFF_TIMEOUT ? DEFERRAL : OWN_TIMEOUT;
 }
 
 static int last_place(void)
@@ -206,7 +206,7 @@ bool stile__wait_spin(struct wait *wait)
     NOTE_SITE();
     if (!wait->phase) {
         wait->phase = 1;
-        wait->looks = depart(2) != scenario->spins ? SPINS : 0;
+        wait->looks = deviate(2) != scenario->spins ? SPINS : 0;
     }
     if (wait->looks == 0)
         return false;

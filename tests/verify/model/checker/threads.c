@@ -149,9 +149,9 @@ static _Noreturn void fail_stuck(void)
  */
 static unsigned timers_to_rely_on(void)
 {
-    if (scenario->lapses)
-        return 1U << EVENTUALLY | 1U << DEFERRAL | 1U << LAPSE;
-    /* A jump can lead to a promise, which a thread may defer to just after it has been kept. */
+    if (scenario->times_out)
+        return 1U << EVENTUALLY | 1U << DEFERRAL | 1U << OWN_TIMEOUT;
+    /* A jump can lead to a hand-off, which a thread may defer to just after it is over. */
     for (const struct thread *thread = threads; thread < threads + thread_count; thread++)
         if (thread->has_jumped)
             return 1U << EVENTUALLY | 1U << DEFERRAL;
@@ -201,7 +201,7 @@ static struct thread *choose_thread(bool preemptive)
         offer_last_resorts(&options);
     offer_sleepers(&options, 1U << ANY_TIME | 1U << EVENTUALLY, ETIMEDOUT);
     int free = preemptive ? 1 : options.count;
-    offer_sleepers(&options, 1U << DEFERRAL | 1U << LAPSE, ETIMEDOUT);
+    offer_sleepers(&options, 1U << DEFERRAL | 1U << OWN_TIMEOUT, ETIMEDOUT);
 
     /* Nobody can tell when a sleeper left the queue unwoken, only when it runs again. */
     int runnable = options.count;

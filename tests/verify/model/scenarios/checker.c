@@ -154,7 +154,7 @@ SCENARIO(checker_lets_no_deadline_hide_a_lost_wake, .quick = 1, .full = 1, .flaw
     stile__futex_wait(&x, 0, ANY_CLASS, monotonic_deadline(any_time()));
 }
 
-SCENARIO(checker_lets_no_lapse_hide_a_lost_wake, .quick = 1, .full = 1, .flaw = "lost wake-up")
+SCENARIO(checker_lets_no_time_out_hide_a_lost_wake, .quick = 1, .full = 1, .flaw = "lost wake-up")
 {
     struct timespec at;
     spawn(write_x);

@@ -76,13 +76,13 @@ SCENARIO(mutex_try_excludes, .quick = 3, .full = 4)
     RUN(lock_once, lock_once, try_once);
 }
 
-/* Returns with the mutex held, and the next turn promised to a thread that sleeps in `waiter`. */
-static int promise_to(void (*waiter)(void))
+/* Returns with the mutex held, and a hand-off pending for a thread that sleeps in `waiter`. */
+static int starve(void (*waiter)(void))
 {
     follow_script(true);
     stile_mutex_lock(&mutex);
     int thread = spawn(waiter);
-    for (settle(); !favour_is_promised(&mutex.hints); settle()) {
+    for (settle(); !handoff_is_pending(&mutex.hints); settle()) {
         stile_mutex_unlock(&mutex);
         stile_mutex_lock(&mutex);
     }
@@ -97,36 +97,37 @@ static void lock_first(void)
     stile_mutex_unlock(&mutex);
 }
 
-/* No departures: a thread preempted on its way to sleep may miss the whole turn, and then lapses.
+/* No deviations: a thread preempted on its way to sleep may miss the whole turn, and then times
+ * out.
  */
-SCENARIO(mutex_hands_off_with_no_lapse, .quick = 0, .full = 0, .slow = true)
+SCENARIO(mutex_hands_off_with_no_time_out, .quick = 0, .full = 0, .slow = true)
 {
-    promise_to(lock_first);
+    starve(lock_first);
     spawn(lock_once);
     stile_mutex_unlock(&mutex);
     lock_once();
 }
 
-SCENARIO(mutex_hand_off_strands_nobody, .quick = 1, .full = 1, .slow = true, .lapses = true)
+SCENARIO(mutex_hand_off_strands_nobody, .quick = 1, .full = 1, .slow = true, .times_out = true)
 {
-    promise_to(lock_once);
+    starve(lock_once);
     SPAWN(lock_once, lock_as_glibc_does);
     stile_mutex_unlock(&mutex);
     lock_once();
 }
 
-SCENARIO(mutex_promised_waiter_may_time_out, .quick = 2, .full = 2, .slow = true, .lapses = true)
+SCENARIO(mutex_starving_waiter_may_time_out, .quick = 2, .full = 2, .slow = true, .times_out = true)
 {
-    promise_to(lock_in_time);
+    starve(lock_in_time);
     spawn(lock_once);
     stile_mutex_unlock(&mutex);
     lock_once();
 }
 
-SCENARIO(mutex_promise_to_a_stopped_thread_lapses, .quick = 2, .full = 2, .slow = true,
-         .lapses = true)
+SCENARIO(mutex_hand_off_to_a_stopped_thread_times_out, .quick = 2, .full = 2, .slow = true,
+         .times_out = true)
 {
-    stop(promise_to(lock_once));
+    stop(starve(lock_once));
     SPAWN(lock_once, lock_once);
     stile_mutex_unlock(&mutex);
     lock_once();
@@ -134,13 +135,13 @@ SCENARIO(mutex_promise_to_a_stopped_thread_lapses, .quick = 2, .full = 2, .slow 
     always(writes_so_far() == 3);
 }
 
-SCENARIO(mutex_promise_lapses_for_a_thread_stopped_as_it_wakes, .quick = 2, .full = 3, .slow = true,
-         .lapses = true)
+SCENARIO(mutex_hand_off_times_out_for_a_thread_stopped_as_it_wakes, .quick = 2, .full = 3,
+         .slow = true, .times_out = true)
 {
-    int promised = promise_to(lock_once);
+    int starving = starve(lock_once);
     follow_script(true);
     stile_mutex_unlock(&mutex);
-    stop(promised);
+    stop(starving);
     follow_script(false);
     RUN(lock_once, lock_once, lock_once);
 }

@@ -215,8 +215,8 @@ SCENARIO(rwlock_reader_may_enter_again_past_a_writer, .quick = 3, .full = 4)
     expect_idle();
 }
 
-SCENARIO(rwlock_hold_back_lapses_for_a_reader_that_is_awaited, .quick = 3, .full = 3,
-         .lapses = true)
+SCENARIO(rwlock_hold_back_times_out_for_a_reader_that_is_awaited, .quick = 3, .full = 3,
+         .times_out = true)
 {
     create();
     stile_rwlock_read_lock(lock);
@@ -226,14 +226,14 @@ SCENARIO(rwlock_hold_back_lapses_for_a_reader_that_is_awaited, .quick = 3, .full
     expect_idle();
 }
 
-SCENARIO(rwlock_writer_that_makes_way_strands_nobody, .quick = 1, .full = 2, .lapses = true)
+SCENARIO(rwlock_writer_that_makes_way_strands_nobody, .quick = 1, .full = 2, .times_out = true)
 {
     follow_script(true);
     create();
     stile_rwlock_read_lock(lock);
     spawn(write_once);
     join(spawn(read_once));
-    always(load(&lock->state, RELAXED) & LAPSES);
+    always(load(&lock->state, RELAXED) & TIMEOUTS);
     follow_script(false);
     spawn(write_once);
     stile_rwlock_read_unlock(lock);
@@ -300,19 +300,19 @@ SCENARIO(rwlock_may_be_freed_by_a_reader_after_a_writer, .quick = 5, .full = 7)
     stile_rwlock_write_unlock(lock);
 }
 
-static bool favours_someone(void)
+static bool someone_starves(void)
 {
-    return favour_is_promised(&lock->hints) || (load(&lock->state, RELAXED) & READER_DUE);
+    return handoff_is_pending(&lock->hints) || (load(&lock->state, RELAXED) & READER_STARVING);
 }
 
-/* Returns with a write lock held, and the next turn promised to a thread asleep in `waiter`. */
-static int promise_to(void (*waiter)(void))
+/* Returns with a write lock held, and a hand-off pending for a thread asleep in `waiter`. */
+static int starve(void (*waiter)(void))
 {
     follow_script(true);
     create();
     stile_rwlock_write_lock(lock);
     int thread = spawn(waiter);
-    for (settle(); !favours_someone(); settle()) {
+    for (settle(); !someone_starves(); settle()) {
         stile_rwlock_write_unlock(lock);
         stile_rwlock_write_lock(lock);
     }
@@ -329,34 +329,34 @@ static void carry_on(void)
 }
 
 SCENARIO(rwlock_hand_off_to_a_writer_strands_nobody, .quick = 1, .full = 1, .slow = true,
-         .lapses = true)
+         .times_out = true)
 {
-    promise_to(write_in_time);
+    starve(write_in_time);
     carry_on();
 }
 
 SCENARIO(rwlock_hand_off_to_a_reader_strands_nobody, .quick = 1, .full = 1, .slow = true,
-         .lapses = true)
+         .times_out = true)
 {
-    promise_to(read_in_time);
+    starve(read_in_time);
     carry_on();
 }
 
-SCENARIO(rwlock_promise_to_a_stopped_writer_lapses, .quick = 1, .full = 2, .slow = true,
-         .lapses = true)
+SCENARIO(rwlock_hand_off_to_a_stopped_writer_times_out, .quick = 1, .full = 2, .slow = true,
+         .times_out = true)
 {
-    stop(promise_to(write_once));
+    stop(starve(write_once));
     carry_on();
 }
 
-SCENARIO(rwlock_promise_to_a_stopped_reader_lapses, .quick = 1, .full = 2, .slow = true,
-         .lapses = true)
+SCENARIO(rwlock_hand_off_to_a_stopped_reader_times_out, .quick = 1, .full = 2, .slow = true,
+         .times_out = true)
 {
-    stop(promise_to(read_once));
+    stop(starve(read_once));
     carry_on();
 }
 
-SCENARIO(rwlock_hold_back_of_a_stopped_writer_lapses, .quick = 2, .full = 3, .lapses = true)
+SCENARIO(rwlock_hold_back_of_a_stopped_writer_times_out, .quick = 2, .full = 3, .times_out = true)
 {
     follow_script(true);
     create();

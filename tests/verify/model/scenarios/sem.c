@@ -82,12 +82,12 @@ SCENARIO(sem_cancellation_swallows_no_post, .quick = 3, .full = 4)
     sometimes(writes_so_far() == 2);
 }
 
-/* Returns with the count at 0, and the next post promised to a thread that sleeps in `waiter`. */
-static int promise_to(void (*waiter)(void))
+/* Returns with the count at 0, and a hand-off pending for a thread that sleeps in `waiter`. */
+static int starve(void (*waiter)(void))
 {
     follow_script(true);
     int thread = spawn(waiter);
-    for (settle(); !favour_is_promised(&sem.hints); settle()) {
+    for (settle(); !handoff_is_pending(&sem.hints); settle()) {
         post();
         take();
     }
@@ -95,10 +95,10 @@ static int promise_to(void (*waiter)(void))
     return thread;
 }
 
-/* No departures, as for the mutex. */
-SCENARIO(sem_hands_off_with_no_lapse, .quick = 0, .full = 0, .slow = true)
+/* No deviations, as for the mutex. */
+SCENARIO(sem_hands_off_with_no_time_out, .quick = 0, .full = 0, .slow = true)
 {
-    promise_to(pass_through);
+    starve(pass_through);
     post();
     take();
     always(writes_so_far() == 1);
@@ -106,9 +106,9 @@ SCENARIO(sem_hands_off_with_no_lapse, .quick = 0, .full = 0, .slow = true)
     expect_idle_with(1);
 }
 
-SCENARIO(sem_hand_off_strands_nobody, .quick = 2, .full = 3, .slow = true, .lapses = true)
+SCENARIO(sem_hand_off_strands_nobody, .quick = 2, .full = 3, .slow = true, .times_out = true)
 {
-    promise_to(take);
+    starve(take);
     SPAWN(take, take);
     post();
     post();
@@ -116,27 +116,29 @@ SCENARIO(sem_hand_off_strands_nobody, .quick = 2, .full = 3, .slow = true, .laps
     expect_idle_with(0);
 }
 
-SCENARIO(sem_promised_waiter_may_be_cancelled, .quick = 1, .full = 2, .slow = true, .lapses = true)
+SCENARIO(sem_starving_waiter_may_be_cancelled, .quick = 1, .full = 2, .slow = true,
+         .times_out = true)
 {
-    int first = promise_to(pass_cancellably);
+    int first = starve(pass_cancellably);
     SPAWN(pass_in_time, pass_through);
     post();
     cancel(first);
     expect_idle_with(1);
 }
 
-SCENARIO(sem_promise_to_a_stopped_thread_lapses, .quick = 2, .full = 3, .slow = true,
-         .lapses = true)
+SCENARIO(sem_hand_off_to_a_stopped_thread_times_out, .quick = 2, .full = 3, .slow = true,
+         .times_out = true)
 {
-    stop(promise_to(pass_through));
+    stop(starve(pass_through));
     RUN(pass_through, pass_through, post);
     always(writes_so_far() == 2);
 }
 
 /* A waiter that defers is still in the kernel's queue, where a second post may wake it again. */
-SCENARIO(sem_deferrer_passes_on_a_second_wake, .quick = 2, .full = 3, .slow = true, .lapses = true)
+SCENARIO(sem_deferrer_passes_on_a_second_wake, .quick = 2, .full = 3, .slow = true,
+         .times_out = true)
 {
-    stop(promise_to(take));
+    stop(starve(take));
     SPAWN(take, take);
     post();
     give_way();

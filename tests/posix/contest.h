@@ -1,6 +1,6 @@
 /* A holder that releases and retakes at once, against a waiter that keeps losing to it. */
-#ifndef STILE_TESTS_POSIX_FAVOUR_H
-#define STILE_TESTS_POSIX_FAVOUR_H
+#ifndef STILE_TESTS_POSIX_CONTEST_H
+#define STILE_TESTS_POSIX_CONTEST_H
 
 #include "posix/harness.h"
 #include "posix/kinds.h"

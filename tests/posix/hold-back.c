@@ -51,15 +51,15 @@ TEST(readers_that_depend_on_each_other_are_not_held_back_for_every_write)
 }
 
 /* Filling the count takes seconds, so this starts from the state that it would leave. */
-TEST(a_hold_back_still_lapses_and_writers_can_tell_when_the_count_is_full)
+TEST(a_hold_back_still_times_out_and_writers_can_tell_when_the_count_is_full)
 {
     uint64_t *state = &as_rwlock(&rwlock)->core.state;
-    TRUE(rwlock_hold_back_time(LAPSES) < SECONDS);
+    TRUE(rwlock_hold_back_time(TIMEOUTS) < SECONDS);
     OK(pthread_rwlock_rdlock(&rwlock));
-    *state |= LAPSES | HOLD_BACK;
+    *state |= TIMEOUTS | HOLD_BACK;
     OK(on_another_thread(visit_to_read, &rwlock));
     EXPECT(*state & HOLD_BACK, 0);
-    TRUE((*state & LAPSES) != LAPSES);
+    TRUE((*state & TIMEOUTS) != TIMEOUTS);
 }
 
 /* Or a thread that polled with short deadlines would keep the hold-back from ever growing. */
@@ -73,7 +73,7 @@ TEST(a_writer_that_times_out_leaves_the_count_to_one_that_still_waits)
     AWAIT((LOAD(*state) & HOLD_BACK) && worker_is_asleep(&writer));
 
     EXPECT(pthread_rwlock_timedwrlock(&rwlock, &LONG_AGO), ETIMEDOUT);
-    EXPECT(LOAD(*state) & LAPSES, ONE_LAPSE);
+    EXPECT(LOAD(*state) & TIMEOUTS, ONE_TIMEOUT);
     OK(pthread_rwlock_unlock(&rwlock));
     OK(worker_join(&writer));
 }

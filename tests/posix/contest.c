@@ -1,4 +1,4 @@
-#include "posix/favour.h"
+#include "posix/contest.h"
 
 void contest_take(struct contest *contest)
 {

@@ -1,0 +1,34 @@
+#include "wait/handoff.h"
+
+#include <errno.h>
+
+void stile__handoff_passed_over(uint32_t *hints, struct own_hints *own)
+{
+    int64_t now = stile__now();
+    if (!own->bits)
+        *own = (struct own_hints){HINT_PASSED_OVER, now};
+    else if (now - own->since >= STARVATION_TIME)
+        own->bits |= HINT_HANDOFF;
+
+    if (own->bits & ~load(hints, RELAXED))
+        fetch_or(hints, own->bits, RELAXED);
+}
+
+int stile__handoff_defer(uint32_t *hints, const struct own_hints *own, uint32_t *word,
+                         uint32_t expected)
+{
+    struct timespec lapse;
+    int result = stile__futex_wait(word, expected, handoff_classes(own),
+                                   deadline_after(HANDOFF_TIMEOUT, &lapse));
+    /* A signal counts too, or a stream of them would put the lapse off for ever. */
+    if (result == ETIMEDOUT || result == EINTR)
+        fetch_and(hints, ~(uint32_t)HINT_HANDOFF, RELAXED);
+    return result;
+}
+
+void stile__handoff_wake(uint32_t *word, uint32_t hints)
+{
+    uint32_t first = hints & HINT_HANDOFF ? HINT_HANDOFF : hints & HINT_PASSED_OVER;
+    if (!first || !stile__futex_wake(word, 1, first))
+        stile__futex_wake(word, 1, CLASS_CONTENDER);
+}
