@@ -5,6 +5,7 @@ COMMAND_TESTS = tests/command/address-sanitizer.sh \
 	tests/command/ci-counts.sh \
 	tests/command/completes.sh \
 	tests/command/finds-library.sh \
+	tests/command/layers.sh \
 	tests/command/preloads.sh \
 	tests/command/refuses-foreign.sh \
 	tests/command/refuses-privileged.sh \
