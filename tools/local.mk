@@ -25,6 +25,14 @@ $(CONFIGURED_OBJECTS): Makefile
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = tools/completion/stile
 
+# The pages to which stile(1) sends the reader, and those that they link to.
+doc_DATA = \
+	docs/check.md \
+	docs/diagnostics.md \
+	docs/performance.md \
+	docs/performance.svg \
+	docs/profile.md
+
 include tools/base/local.mk
 include tools/launch/local.mk
 include tools/symbols/local.mk

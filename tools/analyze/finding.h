@@ -1,4 +1,4 @@
-/* The parts of a finding, as docs/diagnostics.md describes them. Each takes over its arguments. */
+/* The parts of a finding, as docs/check.md describes them. Each takes over its arguments. */
 #ifndef STILE_TOOLS_ANALYZE_FINDING_H
 #define STILE_TOOLS_ANALYZE_FINDING_H
 
