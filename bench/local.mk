@@ -75,14 +75,23 @@ EXTRA_PROGRAMS += $(BENCH_PEERS)
 CLEANFILES += $(BENCH_PEERS)
 TESTS += bench/smoke.sh
 EXTRA_DIST += bench/README.md bench/smoke.sh bench/run.in \
-	bench/queue_round_trip.py bench/adapters/.clang-format \
+	bench/adapters/.clang-format bench/loops/.clang-format bench/loops/loop.hpp \
+	bench/loops/abseil.cpp bench/loops/future.cpp bench/loops/glib.cxx bench/loops/qt.cxx \
+	bench/loops/rust.rs bench/loops/JvmQueue.java bench/loops/MonoQueue.cs \
+	bench/loops/ocaml_queue.ml bench/loops/queue_round_trip.py bench/loops/scatter.erl \
+	bench/loops/sized_queue.rb bench/loops/thread_queue.pl \
+	bench/driver/runtimes.py bench/driver/servers.py bench/driver/trial.py \
 	bench/driver/__main__.py bench/driver/catalog.py bench/driver/contenders.py \
 	bench/driver/measure.py bench/driver/process.py bench/driver/programs.py \
 	bench/driver/results.py bench/driver/table.py bench/driver/targets.py \
 	bench/driver/chart.py bench/driver/markdown.py bench/driver/report.py
 
-.PHONY: bench bench-build bench-programs check-peers
+.PHONY: bench bench-build bench-programs check-peers clean-bench
 bench-build: $(BENCH_ADAPTERS) $(BENCH_PEERS) $(SHIPPED_LIBS) tools/stile bench/run
+
+clean-local: clean-bench
+clean-bench:
+	rm -rf bench/prepared
 
 check-peers: bench-build
 	@$(AM_TESTS_ENVIRONMENT) $(top_srcdir)/bench/smoke.sh
@@ -91,4 +100,4 @@ bench: bench-build
 	bench/run --conditions all $(BENCH_FLAGS)
 
 bench-programs: all bench/with-machine bench/with-pthread
-	bench/run programs --contenders stile,glibc $(BENCH_FLAGS)
+	bench/run runtimes programs --contenders stile,glibc $(BENCH_FLAGS)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 import table
-from catalog import CONDITIONS, SUITES, Workload, choose_workloads
+from catalog import CONDITIONS, MEANS, SUITES, Workload, choose_workloads
 from contenders import CONTENDERS, MACHINE, Contender
 from measure import Plan, entrants, measure
 from programs import PROGRAMS
@@ -33,7 +33,7 @@ def parse_arguments() -> argparse.Namespace:
     # fmt: off
     add("workloads", nargs="*", metavar="WORKLOAD",
         help=f"a name, a pattern such as 'mutex-*', or a suite: {', '.join(SUITES)}"
-             " (default: all but programs)")
+             " (default: all but runtimes and programs)")
     add("-l", "--list", action="store_true", help="list the workloads")
     add("-c", "--contenders", metavar="A,B", help=f"of {names} (default: all but check, profile)")
     add("-k", "--conditions", metavar="A,B", default="idle",
@@ -80,7 +80,7 @@ def choose_contenders(wanted: str | None, preloads: list[str]) -> list[Contender
 def is_installed(workload: Workload) -> bool:
     missing = PROGRAMS[workload.kernel].missing() if workload.kernel in PROGRAMS else []
     if missing:
-        print(f"{workload.name} is left out: no {' or '.join(missing)} in PATH", file=sys.stderr)
+        print(f"{workload.name} is left out: no {' or '.join(missing)}", file=sys.stderr)
     return not missing
 
 
@@ -120,6 +120,12 @@ def run_jobs(
         print(table.summary(row, columns, verdicts), *lines, sep="\n", flush=True)
         if csv:
             write_csv(csv, row.samples)
+    for condition in dict.fromkeys(condition for _, _, condition in jobs):
+        for mean in MEANS:
+            for result in mean.results(rows, condition):
+                print(table.mean(result))
+                met += result.met is True
+                missed += result.met is False
     print(f"\nTargets: {met} met, {missed} missed. Failed runs: {failed}.")
     return 1 if failed else 0
 
@@ -153,7 +159,8 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ending, signal.default_int_handler)
     try:
         sys.exit(main())
     except (BenchError, OSError) as error:

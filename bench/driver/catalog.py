@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from results import BenchError, Row, Rows
-from targets import Adds, Efficient, Faster, Flat, TailUnder, Target, Verdict
+from targets import Adds, Efficient, Faster, Flat, Mean, TailUnder, Target, Verdict
 
 CONDITIONS = ["idle", "one-cpu", "crowded"]
 NEVER_SLOWER = Faster(0.9, "glibc")
@@ -170,8 +170,42 @@ TOOLKIT = [
              [Adds(1, "urcu", "native")], contended=False),
 ]
 
+SMALL_QUEUE = {"capacity": 4}
+RUNTIMES = [
+    *(Workload(f"turns-{program}", f"{title}, a round trip of two threads", program, {},
+               [glibc(15)]) for program, title in (
+        ("rust-condvar", "Rust's Condvar"),
+        ("rust-channel", "Rust's sync_channel"),
+        ("glib-queue", "GAsyncQueue"),
+        ("glib-cond", "GCond"),
+        ("abseil", "absl::CondVar"),
+        ("future", "std::future"))),
+    *(Workload(f"lock-{library}-{n}", f"{title}, empty section, {n} threads", f"{library}-mutex",
+               {"threads": n}, [glibc(0.97)])
+      for library, title in (("rust", "Rust's Mutex"), ("glib", "GMutex")) for n in (2, 8)),
+    *(Workload(f"queue-{program}", f"{title}, 4 slots", program, SMALL_QUEUE, [NEVER_SLOWER])
+      for program, title in (
+        ("jvm", "JVM, ArrayBlockingQueue"),
+        ("ruby", "Ruby, SizedQueue"),
+        ("perl", "Perl, Thread::Queue"),
+        ("ocaml", "OCaml, a queue on Condition"),
+        ("qt", "Qt, a queue on QWaitCondition"),
+        ("gstreamer", "GStreamer, a pipeline of three queues"),
+        ("mono", "Mono, a queue on Monitor"))),
+]
+
+APPLICATIONS = [
+    Workload(name, title, name, settings, [glibc(0.97)]) for name, title, settings in (
+        ("mariadb", "MariaDB, a sysbench transaction, 16 clients", {}),
+        ("apache", "Apache (event), a request, 32 connections", {}),
+        ("erlang", "Erlang, 4 schedulers, a scatter and gather of 16", {"processes": 16}),
+        ("ffmpeg", "ffmpeg, 4 threads, a frame", {}),
+        ("git-repack", "git repack, 4 threads, an object", {}))
+]
+
 WHOLE_PROGRAMS = [
-    Workload("python-queue", "CPython, queue.Queue round trip", "python-queue", {}, [glibc(3)]),
+    *APPLICATIONS,
+    Workload("python-queue", "CPython, queue.Queue round trip", "python", {}, [glibc(3)]),
     Workload("db_bench", "db_bench fillrandom, 4 threads", "db_bench", {},
              [glibc(1.25), glibc(1 / 1.1, "profile"), glibc(1 / 1.25, "check")]),
     *(Workload(name, title, name, {}, [glibc(0.95)]) for name, title in (
@@ -180,6 +214,12 @@ WHOLE_PROGRAMS = [
         ("memcached", "memcached, 4 threads, a request"),
         ("pigz", "pigz, 4 threads, a megabyte"))),
 ]
+
+MEANS = [
+    Mean("bounded queues",
+         [f"queue-{name}" for name in ("jvm", "ruby", "perl", "ocaml", "qt", "gstreamer")], 4),
+    Mean("applications", [workload.name for workload in APPLICATIONS], 1.15),
+]
 # fmt: on
 
 SUITES = {
@@ -187,6 +227,7 @@ SUITES = {
     "locks": LOCKS,
     "pools": POOLS,
     "toolkit": TOOLKIT,
+    "runtimes": RUNTIMES,
     "programs": WHOLE_PROGRAMS,
 }
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-BUILD = Path(os.environ.get("STILE_BUILD", "."))
+BUILD = Path(os.environ.get("STILE_BUILD", ".")).absolute()
 PRELOAD = BUILD / "lib/.libs/libstile-pthread.so"
 COMMAND = BUILD / "tools/stile"
 
@@ -27,6 +27,7 @@ class Contender:
 
     def __post_init__(self) -> None:
         self.environment = {k: v for k, v in os.environ.items() if k != "LD_PRELOAD"}
+        self.environment["PATH"] = os.environ.get("PATH", os.defpath) + ":/usr/sbin"
         if self.preload:
             self.environment["LD_PRELOAD"] = str(self.preload)
 
@@ -57,12 +58,13 @@ class Contender:
 
 
 MACHINE = Contender("machine", "machine")
+PLAIN = Contender("glibc", "pthread")
 CONTENDERS = [
     Contender("stile", "pthread", preload=PRELOAD),
     Contender("native", "stile"),
     Contender("check", "pthread", subcommand="check", optional=True),
     Contender("profile", "pthread", subcommand="profile", optional=True),
-    Contender("glibc", "pthread"),
+    PLAIN,
     *(Contender(name, name) for name in ("nsync", "abseil", "tbb", "ck", "moodycamel")),
     *(Contender(name, name) for name in ("urcu", "urcu-inline")),
 ]

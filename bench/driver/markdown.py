@@ -2,7 +2,7 @@
 
 import re
 
-from catalog import CONDITIONS, SUITES, Workload
+from catalog import CONDITIONS, MEANS, SUITES, Workload
 from contenders import CONTENDERS
 from results import BenchError, Row, Rows, duration, times
 
@@ -64,9 +64,22 @@ def costs(entries: Entries) -> str:
     return layout(columns)
 
 
+def means(rows: Rows, condition: str) -> str:
+    results = [r for mean in MEANS for r in mean.results(rows, condition) if r.contender == "stile"]
+    columns = {
+        "Workload": [f"{r.mean.title}, geometric mean of {r.ran}" for r in results],
+        "To glibc": [times(r.speed) for r in results],
+        "Efficiency": [times(r.efficiency) for r in results],
+    }
+    return layout(columns) if results else ""
+
+
 def tables(rows: Rows) -> dict[str, str]:
-    """Named "SUITE CONDITION" for the medians, and with " costs" for CPU time and waits."""
-    made = {}
+    """Named "SUITE CONDITION" for the medians, and with " costs" for CPU time and waits.
+
+    The geometric means are "means CONDITION".
+    """
+    made = {f"means {c}": table for c in CONDITIONS if (table := means(rows, c))}
     for suite, workloads in SUITES.items():
         for condition in CONDITIONS:
             entries = [(w, row) for w in workloads if (row := rows.get((w.name, condition)))]

@@ -52,8 +52,9 @@ def round_trip(timeout: float) -> float:
 
 
 def run_once(workload: Workload, who: Contender, variant: str, plan: Plan) -> Figures:
+    timeout = plan.timeout + 3 * plan.seconds
     if workload.kernel in PROGRAMS:
-        return run_program(workload.kernel, who, plan.timeout)
+        return run_program(workload.kernel, workload.settings, who, plan.seconds, timeout)
     length_us = max(1, round(plan.seconds * 1e6))
     if workload.metric == "worst":
         phases = {"count_us": 0, "time_us": length_us * 5 // 2}
@@ -61,7 +62,7 @@ def run_once(workload: Workload, who: Contender, variant: str, plan: Plan) -> Fi
         phases = {"count_us": length_us, "time_us": length_us // 2 if plan.waits else 0}
     settings = workload.settings | phases | {"steps_per_ms": steps_per_ms(plan.timeout)}
     kernel = f"{workload.kernel}/{variant}" if variant else workload.kernel
-    return run_kernel(who, kernel, settings, plan.timeout + 3 * plan.seconds)
+    return run_kernel(who, kernel, settings, timeout)
 
 
 @contextmanager
@@ -102,6 +103,12 @@ def measure(
     row = workload.row(condition)
     order = entrants(workload, contenders)
     failures: dict[str, str] = {}
+    if workload.kernel in PROGRAMS and (setup := PROGRAMS[workload.kernel].setup):
+        announce(f"{workload.name}, set-up")
+        try:
+            setup.prepare()
+        except BenchError as error:
+            return row, [f"{workload.name}, set-up: {error}"]
     for turn in range(1, plan.rounds + 1):
         trip = round_trip(plan.timeout)
         with imposed(condition):

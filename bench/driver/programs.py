@@ -1,153 +1,141 @@
-"""Whole programs, unmodified. Each sample takes about a second."""
+"""Whole programs, unmodified: those that do one job and end, and the table of them all."""
 
 import gzip
-import os
 import random
-import re
-import resource
 import shutil
-import signal
-import socket
-import sys
 import tempfile
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from contenders import Contender
-from process import execute, finish, started
 from results import BenchError, Figures
-
-
-def children_cpu() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def number(pattern: str, output: str) -> float:
-    found = re.search(pattern, output)
-    if not found or not float(found[1]):
-        raise BenchError(f"no figure for /{pattern}/ in: {output.strip()}")
-    return float(found[1])
-
-
-@dataclass
-class Trial:
-    who: Contender
-    folder: Path
-    timeout: float
-    cpu: float = 0
-
-    def run(self, *command: str) -> str:
-        before = children_cpu()
-        output = execute([*self.who.launcher(), *command], self.who.environment, self.timeout)
-        self.cpu = children_cpu() - before
-        return output
-
-
-# Each of these returns the operations done and the seconds that they took.
-Outcome = tuple[float, float]
-
-
-def python_queue(trial: Trial) -> Outcome:
-    output = trial.run(sys.executable, str(Path(__file__).parents[1] / "queue_round_trip.py"))
-    return number(r"(\d+) round trips", output), number(r"([\d.]+) seconds", output)
+from runtimes import RUNTIMES
+from servers import SERVERS
+from trial import Outcome, Program, Setup, Trial, number
 
 
 def db_bench(trial: Trial) -> Outcome:
-    options = ["--benchmarks=fillrandom", "--threads=4", "--duration=1", f"--db={trial.folder}"]
-    output = trial.run("db_bench", *options)
-    return number(r"(\d+) operations", output), number(r"([\d.]+) seconds", output)
+    options = ["--benchmarks=fillrandom", "--threads=4", f"--duration={trial.whole_seconds()}"]
+    output, _, cpu = trial.run("db_bench", *options, f"--db={trial.folder}")
+    return Outcome(number(r"(\d+) operations", output), number(r"([\d.]+) seconds", output), cpu)
 
 
-def sysbench(trial: Trial, *test: str) -> Outcome:
-    output = trial.run("sysbench", *test, "--threads=8", "run")
-    return number(r"number of events: +(\d+)", output), number(r"total time: +([\d.]+)", output)
+def sysbench(trial: Trial, *test: str, per_event: int = 1) -> Outcome:
+    output, _, cpu = trial.run("sysbench", *test, "--threads=8", "run")
+    events = number(r"number of events: +(\d+)", output)
+    return Outcome(events * per_event, number(r"total time: +([\d.]+)", output), cpu)
 
 
 def sysbench_mutex(trial: Trial) -> Outcome:
     locks = 50000
-    threads, seconds = sysbench(trial, "mutex", f"--mutex-locks={locks}")
-    return threads * locks, seconds
+    return sysbench(trial, "mutex", f"--mutex-locks={locks}", per_event=locks)
 
 
 def sysbench_threads(trial: Trial) -> Outcome:
-    return sysbench(trial, "threads", "--time=1")
+    return sysbench(trial, "threads", f"--time={trial.whole_seconds()}")
 
 
-def memcached(trial: Trial) -> Outcome:
-    """Only the server runs on the contender, and only its CPU time counts."""
-    ports = trial.folder / "ports"
-    server_command = ["memcached", "-l", "127.0.0.1", "-p", "-1", "-t", "4", "-u", "root"]
-    environment = trial.who.environment | {"MEMCACHED_PORT_FILENAME": str(ports)}
-    with started(trial.who.launcher() + server_command, environment) as server:
-        deadline = time.monotonic() + trial.timeout
-        while not ports.exists():
-            if server.poll() is not None or time.monotonic() > deadline:
-                raise BenchError(f"memcached did not start: {finish(server, 1)}")
-            time.sleep(0.01)
-        port = int(number(r"TCP INET: (\d+)", ports.read_text()))
-        client = ["memcaslap", "-s", f"127.0.0.1:{port}", "-B", "-T", "2", "-c", "32", "-X", "64"]
-        plain = {k: v for k, v in environment.items() if k != "LD_PRELOAD"}
-        output = execute([*client, "-w", "1k", "-t", "1s", "-v", "0.1"], plain, trial.timeout)
-        with socket.create_connection(("127.0.0.1", port), trial.timeout) as connection:
-            connection.sendall(b"stats\r\nquit\r\n")
-            stats = connection.makefile().read()
-        before = children_cpu()
-        os.kill(int(number(r"STAT pid (\d+)", stats)), signal.SIGTERM)
-        finish(server, trial.timeout)
-        trial.cpu = children_cpu() - before
-    if "verify_failed: 0\n" not in output:
-        raise BenchError("memcached returned a wrong value")
-    requests = number(r"get_hits (\d+)", stats) + number(r"cmd_set (\d+)", stats)
-    return requests, requests / number(r"TPS: (\d+)", output)
-
-
-@cache
-def prose() -> bytes:
+def words(count: int) -> list[bytes]:
     dice = random.Random(0)
-    words = [bytes(dice.choices(b"etaoinshrdlu", k=dice.randint(2, 9))) for _ in range(2000)]
-    return b" ".join(dice.choices(words, k=100000)) * 48
+    known = [bytes(dice.choices(b"etaoinshrdlu", k=dice.randint(2, 9))) for _ in range(2000)]
+    return dice.choices(known, k=count)
+
+
+def make_text(trial: Trial) -> None:
+    (trial.folder / "text").write_bytes(b" ".join(words(100000)) * 48)
 
 
 def pigz(trial: Trial) -> Outcome:
     """An operation is a megabyte."""
-    (trial.folder / "text").write_bytes(prose())
-    start = time.monotonic()
-    trial.run("pigz", "-p", "4", str(trial.folder / "text"))
-    seconds = time.monotonic() - start
-    if gzip.decompress((trial.folder / "text.gz").read_bytes()) != prose():
+    text = (TEXT / "text").read_bytes()
+    (trial.folder / "text").write_bytes(text)
+    _, seconds, cpu = trial.run("pigz", "-p", "4", "text")
+    if gzip.decompress((trial.folder / "text.gz").read_bytes()) != text:
         raise BenchError("pigz wrote something else")
-    return len(prose()) / 1e6, seconds
+    return Outcome(len(text) / 1e6, seconds, cpu)
 
 
-class Program(NamedTuple):
-    run: Callable[[Trial], Outcome]
-    needs: list[str]  # The first is the one measured.
-
-    def missing(self) -> list[str]:
-        return [name for name in self.needs if not shutil.which(name)]
+FRAMES = 800
+FFMPEG = ["ffmpeg", "-nostdin", "-loglevel", "error"]
 
 
+def transcode(clip: Path) -> list[str]:
+    """Decodes, filters and encodes, each on four threads, and prints a hash of the result."""
+    encode = "-filter_threads 4 -vf hflip -c:v mpeg4 -threads 4 -f md5 -"
+    return [*FFMPEG, "-threads", "4", "-i", str(clip), *encode.split()]
+
+
+def make_clip(trial: Trial) -> None:
+    source = f"-f lavfi -i testsrc2=size=320x240 -frames:v {FRAMES} -preset veryfast clip.mp4"
+    trial.run_plain(*FFMPEG, *source.split())
+    (trial.folder / "hash").write_text(trial.run_plain(*transcode(Path("clip.mp4"))))
+
+
+def ffmpeg(trial: Trial) -> Outcome:
+    """An operation is a frame."""
+    output, seconds, cpu = trial.run(*transcode(CLIP / "clip.mp4"))
+    if output != (CLIP / "hash").read_text():
+        raise BenchError("ffmpeg wrote something else")
+    return Outcome(FRAMES, seconds, cpu)
+
+
+GIT = ["git", "--git-dir=repository"]
+
+
+def make_repository(trial: Trial) -> None:
+    """Each commit changes a few words in a few of the files."""
+    commits, files, length = 600, 50, 1000
+    dice, pool = random.Random(0), words(files * length)
+    texts = [pool[n * length : (n + 1) * length] for n in range(files)]
+    with open(trial.folder / "history", "wb") as history:
+        for when in range(commits):
+            history.write(b"commit refs/heads/main\ncommitter A <a@b> %d +0000\ndata 0\n" % when)
+            for file in dice.sample(range(files), 4):
+                for _ in range(10):
+                    texts[file][dice.randrange(length)] = dice.choice(pool)
+                text = b"\n".join(texts[file])
+                history.write(b"M 644 inline %d\ndata %d\n%s\n" % (file, len(text), text))
+    trial.run_plain(*GIT, "init", "--bare", "--template=", "--initial-branch=main")
+    trial.run_plain("sh", "-c", f"{' '.join(GIT)} fast-import <history && rm history")
+
+
+def git_repack(trial: Trial) -> Outcome:
+    """An operation is an object."""
+
+    def count_objects() -> float:
+        return number(r"in-pack: (\d+)", trial.run_plain(*GIT, "count-objects", "-v"))
+
+    shutil.copytree(REPOSITORY / "repository", trial.folder / "repository")
+    objects = count_objects()
+    _, seconds, cpu = trial.run(*GIT, "-c", "core.fsync=none", "repack", "-adfq", "--threads=4")
+    (pack,) = trial.folder.glob("repository/objects/pack/*.pack")
+    trial.run_plain(*GIT, "verify-pack", str(pack))
+    if count_objects() != objects:
+        raise BenchError("git lost an object")
+    return Outcome(objects, seconds, cpu)
+
+
+TEXT = Setup("pigz", make_text, [Path(__file__)])
+CLIP = Setup("ffmpeg", make_clip, [Path(__file__)])
+REPOSITORY = Setup("git", make_repository, [Path(__file__)])
 PROGRAMS = {
-    "python-queue": Program(python_queue, [sys.executable]),
+    **RUNTIMES,
+    **SERVERS,
     "db_bench": Program(db_bench, ["db_bench"]),
     "sysbench-mutex": Program(sysbench_mutex, ["sysbench"]),
     "sysbench-threads": Program(sysbench_threads, ["sysbench"]),
-    "memcached": Program(memcached, ["memcached", "memcaslap"]),
-    "pigz": Program(pigz, ["pigz"]),
+    "pigz": Program(pigz, ["pigz"], TEXT),
+    "ffmpeg": Program(ffmpeg, ["ffmpeg"], CLIP),
+    "git-repack": Program(git_repack, ["git"], REPOSITORY),
 }
 
 
-def run_program(name: str, who: Contender, timeout: float) -> Figures:
-    program = PROGRAMS[name]
+def run_program(
+    name: str, settings: dict[str, int], who: Contender, seconds: float, timeout: float
+) -> Figures:
     with tempfile.TemporaryDirectory(prefix="stile-bench-") as folder:
-        trial = Trial(who.for_programs(), Path(folder), timeout)
-        loaded = trial.run("env", "LD_TRACE_LOADED_OBJECTS=1", program.needs[0])
-        if not any(trial.who.expects(path) for path in re.findall(r"(/.*) \(0x", loaded)):
-            raise BenchError(f"the library did not load into {program.needs[0]}")
-        operations, seconds = program.run(trial)
-    return Figures(seconds * 1e9 / operations, trial.cpu * 1e9 / operations)
+        trial = Trial(who.for_programs(), Path(folder), seconds, timeout, settings)
+        try:
+            operations, elapsed, cpu = PROGRAMS[name].run(trial)
+        except OSError as error:
+            raise BenchError(str(error)) from None
+    return Figures(elapsed * 1e9 / operations, cpu * 1e9 / operations)

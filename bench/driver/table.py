@@ -1,7 +1,7 @@
 """The table on the terminal."""
 
 from results import Row, duration, times
-from targets import Verdict
+from targets import MeanResult, Verdict
 
 LEGEND = """\
 Medians, of the time an operation unless marked (cpu) or (worst). Above 1x, Stile is the better.
@@ -43,6 +43,16 @@ def summary(row: Row, contenders: list[str], verdicts: list[Verdict]) -> str:
     outcomes = f"MISSED {missed}" if missed else "met" if verdicts else ""
     figures = medians(row, contenders, contenders) + particulars(row, row.subject())
     return f"{label(row):{LABEL}}{figures} {row.round_trips():>8}  {outcomes}".rstrip()
+
+
+def mean(result: MeanResult) -> str:
+    group = result.mean
+    outcome = {True: f"  met {group.factor:g}x", False: f"  MISSED {group.factor:g}x", None: ""}
+    return (
+        f"Geometric mean, {group.title} ({result.ran} of {len(group.workloads)}), "
+        f"{result.condition}, {result.contender}: {times(result.speed)} glibc, "
+        f"eff {times(result.efficiency)}{outcome[result.met]}"
+    )
 
 
 def details(row: Row, contenders: list[str], prefix: str = "") -> list[str]:

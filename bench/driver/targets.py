@@ -1,6 +1,7 @@
 """What a workload should achieve."""
 
 from dataclasses import dataclass
+from statistics import geometric_mean
 from typing import NamedTuple
 
 from results import Row, Rows, duration, figure, times
@@ -91,3 +92,37 @@ class Flat:
 
 
 Target = Faster | Efficient | Adds | TailUnder | Flat
+
+
+class MeanResult(NamedTuple):
+    mean: "Mean"
+    condition: str
+    contender: str
+    ran: int
+    speed: float
+    efficiency: float
+    met: bool | None  # Judged only for the preload, idle, and with every workload.
+
+
+@dataclass
+class Mean:
+    """The geometric mean of several workloads' ratios to glibc is at least `factor`."""
+
+    title: str
+    workloads: list[str]
+    factor: float
+
+    def results(self, rows: Rows, condition: str) -> list[MeanResult]:
+        """One for each build of the preload that ran two or more of them."""
+        found = [row for name in self.workloads if (row := rows.get((name, condition)))]
+        results = []
+        for who in sorted({who for row in found for who in row.contenders() if "stile" in who}):
+            ran = [row for row in found if row.ratio(who, "glibc") and row.efficiency(who)]
+            if len(ran) < 2:
+                continue
+            speed = geometric_mean(row.ratio(who, "glibc") for row in ran)
+            efficiency = geometric_mean(row.efficiency(who) for row in ran)
+            judged = who == "stile" and condition == "idle" and len(ran) == len(self.workloads)
+            met = float(figure(speed)) >= self.factor if judged else None
+            results.append(MeanResult(self, condition, who, len(ran), speed, efficiency, met))
+        return results
