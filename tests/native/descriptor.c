@@ -1,34 +1,30 @@
 /*
  * The library confirms a field of glibc's thread descriptor before it relies on it, so a wrong
- * offset would cost speed, or a rare cancellation, in silence. Here it fails aloud.
+ * offset would cost speed, or a rare cancellation, in silence. Here it fails aloud, on any glibc.
  */
-#include <gnu/libc-version.h>
-#include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "native/common.h"
 #include "sys/descriptor.h"
 
-static bool layout_is_known(void)
+static void *check_thread_id(void *unused)
 {
-    if (strcmp(gnu_get_libc_version(), "2.36") == 0)
-        return true;
-    dprintf(STDOUT_FILENO, "skipped %s: the offsets are those of glibc 2.36\n", tcase_name());
-    return false;
+    ck_assert_int_eq(*(pid_t *)descriptor_field(DESCRIPTOR_TID), gettid());
+    return unused;
 }
 
+/* In a second thread too, since the first one's id is also the process's. */
 START_TEST(thread_id_is_at_its_offset)
 {
-    if (layout_is_known())
-        ck_assert_int_eq(*(pid_t *)descriptor_field(DESCRIPTOR_TID), gettid());
+    struct worker worker;
+    check_thread_id(NULL);
+    worker_start(&worker, check_thread_id, NULL);
+    worker_join(&worker);
 }
 END_TEST
 
 START_TEST(cancellation_flags_are_at_their_offset)
 {
-    if (!layout_is_known())
-        return;
     const volatile uint32_t *flags = descriptor_field(DESCRIPTOR_CANCEL_FLAGS);
     uint32_t deferred = *flags;
     pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, NULL); /* NOLINT(cert-pos47-c) */

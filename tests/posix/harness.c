@@ -129,11 +129,15 @@ void keep_to_one_cpu(void)
 
 #ifdef __x86_64__
 
+static const unsigned char trap[] = {0x0f, 0x0b}; /* ud2 */
+
 static void (*observer)(const char *);
+static volatile bool stepped;
 
 static void on_step(int signal, siginfo_t *info, void *context)
 {
     (void)signal, (void)info;
+    stepped = true;
     observer((const char *)((ucontext_t *)context)->uc_mcontext.gregs[REG_RIP]);
 }
 
@@ -146,9 +150,29 @@ void single_step(void (*body)(void), void (*observe)(const char *next_instructio
     __builtin_ia32_writeeflags_u64(__builtin_ia32_readeflags_u64() | trap_flag);
     body();
     __builtin_ia32_writeeflags_u64(__builtin_ia32_readeflags_u64() & ~trap_flag);
+    TRUE(stepped);
+}
+
+#else
+
+static const unsigned char trap[] = {0, 0, 0, 0}; /* udf */
+
+void single_step(void (*body)(void), void (*observe)(const char *next_instruction))
+{
+    (void)body, (void)observe;
+    skip("only on x86-64 can a thread single-step itself");
 }
 
 #endif
+
+void plant_trap(char *code)
+{
+    size_t offset = (uintptr_t)code % (size_t)getpagesize();
+    if (mprotect(code - offset, offset + sizeof trap, PROT_READ | PROT_WRITE | PROT_EXEC) != 0)
+        skip("code may not be made writable here");
+    memcpy(code, trap, sizeof trap);
+    __builtin___clear_cache(code, code + sizeof trap);
+}
 
 void *map_shared(size_t size)
 {

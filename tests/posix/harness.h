@@ -54,10 +54,11 @@ long ns_since(clockid_t clock, struct timespec time);
 /* Makes sure that threads started from now on share one CPU with the caller. */
 void keep_to_one_cpu(void);
 
-#ifdef __x86_64__
-/* Calls `body`, and after each of its instructions `observe`, in a signal handler. */
+/* Calls `body`, and after each of its instructions `observe`, in a signal handler. Needs x86-64. */
 void single_step(void (*body)(void), void (*observe)(const char *next_instruction));
-#endif
+
+/* Makes the instruction at `code` raise SIGILL. */
+void plant_trap(char *code);
 
 /* Zeroed pages, shared with the children of fork. */
 void *map_shared(size_t size);

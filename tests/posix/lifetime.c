@@ -150,7 +150,12 @@ TEST_EACH(the_next_owner_may_unmap_the_object_at_once, SPIN)
     }
 }
 
-#ifdef __x86_64__
+/* The heir may be taking the page away: the kernel's copy fails where ours would fault. */
+static bool copy_object(union object *copy)
+{
+    struct iovec to = {copy, sizeof *copy}, from = {object, sizeof *copy};
+    return process_vm_readv(getpid(), &to, 1, &from, 1, 0) == sizeof *copy;
+}
 
 /*
  * The race above is a few instructions wide. Here the releasing thread halts after
@@ -162,10 +167,7 @@ static void let_the_heir_run(const char *next_instruction)
     static union object last_seen;
     union object now;
     (void)next_instruction;
-    /* The heir may be taking the page away: the kernel's copy fails where ours would fault. */
-    struct iovec to = {&now, sizeof now}, from = {object, sizeof now};
-    if (process_vm_readv(getpid(), &to, 1, &from, 1, 0) != sizeof now ||
-        memcmp(now.bytes, last_seen.bytes, sizeof now) == 0)
+    if (!copy_object(&now) || memcmp(now.bytes, last_seen.bytes, sizeof now) == 0)
         return;
     last_seen = now;
     interrupt(&heir, 0);
@@ -179,6 +181,8 @@ TEST_EACH(no_instruction_after_the_release_touches_the_object, HANDOVERS * 2)
     struct latch may_end = {0};
     handover = (enum handover)(variant / 2);
     make_and_hold();
+    if (!copy_object(&(union object){0}))
+        skip("process_vm_readv is refused here");
     worker_start(&heir, inherit_and_unmap, &may_end);
     if (handover != SPIN)
         worker_await_sleep(&heir);
@@ -192,8 +196,6 @@ TEST_EACH(no_instruction_after_the_release_touches_the_object, HANDOVERS * 2)
     latch_set(&may_end);
     worker_join(&heir);
 }
-
-#endif
 
 static struct monitor monitor;
 

@@ -5,7 +5,6 @@
 #include <dlfcn.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/mman.h>
 
 #include "posix/harness.h"
 #include "posix/tour.h"
@@ -26,21 +25,6 @@ static const struct {
     {"", "malloc calloc realloc dlopen dlsym dlvsym fopen fprintf fputs fwrite"},
 };
 
-#ifdef __x86_64__
-static const unsigned char trap[] = {0x0f, 0x0b}; /* ud2 */
-#else
-static const unsigned char trap[] = {0, 0, 0, 0}; /* udf */
-#endif
-
-static void overwrite(char *code)
-{
-    size_t page = (size_t)getpagesize();
-    if (mprotect(code - (uintptr_t)code % page, page, PROT_READ | PROT_WRITE | PROT_EXEC) != 0)
-        skip("code may not be made writable here");
-    memcpy(code, trap, sizeof trap);
-    __builtin___clear_cache(code, code + sizeof trap);
-}
-
 static void set_traps(void)
 {
     void *libc = libc_handle();
@@ -57,7 +41,7 @@ static void set_traps(void)
         }
     }
     while (count > 0)
-        overwrite(functions[--count]);
+        plant_trap(functions[--count]);
 }
 
 static struct tour tour;
@@ -98,8 +82,8 @@ TEST(a_forwarded_kind_does_meet_the_traps)
 {
     pthread_mutex_t mutex;
     init_mutex(&mutex, ROBUST);
-    TRUE(signal(SIGILL, succeed) != SIG_ERR);
     set_traps();
+    TRUE(signal(SIGILL, succeed) != SIG_ERR);
     OK(pthread_mutex_lock(&mutex));
     _exit(1);
 }

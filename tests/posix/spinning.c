@@ -1,4 +1,9 @@
-/* Stile only, and run both ways: waiters spin unless STILE_SPIN is 0. */
+/*
+ * Stile only, and run both ways: waiters spin unless STILE_SPIN is 0. Each instruction with which
+ * the library pauses is replaced by a trap, so a spin shows however short it is.
+ */
+#include <dlfcn.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,76 +17,114 @@ static bool may_spin(void)
     return !setting || strcmp(setting, "0") != 0;
 }
 
-static void wait_in_vain(void)
+/* Only a disassembler knows where an x86 instruction begins. */
+static void trap_pauses(void (*on_pause)(int))
 {
-    static pthread_mutex_t mutex;
-    static pthread_cond_t cond;
-    sem_t sem;
-    struct timespec soon = time_after_ms(CLOCK_REALTIME, 20);
-    OK(pthread_mutex_lock(&mutex));
-    EXPECT(pthread_mutex_timedlock(&mutex, &soon), ETIMEDOUT);
-    soon = time_after_ms(CLOCK_REALTIME, 20);
-    EXPECT(pthread_cond_timedwait(&cond, &mutex, &soon), ETIMEDOUT);
-    OK(pthread_mutex_unlock(&mutex));
-    soon = time_after_ms(CLOCK_REALTIME, 20);
-    OK(sem_init(&sem, 0, 0));
-    EXPECT(ERRNO_OF(sem_timedwait(&sem, &soon)), ETIMEDOUT);
+    Dl_info library;
+    TRUE(dladdr(dlsym(RTLD_DEFAULT, "pthread_mutex_lock"), &library));
+    OK(setenv("LIBRARY", library.dli_fname, true));
+    OK(unsetenv("LD_PRELOAD"));
+    /* NOLINTNEXTLINE(cert-env33-c) */
+    FILE *lines = popen("\"$(${CC:-cc} -print-prog-name=objdump)\" -d --no-show-raw-insn "
+                        "\"$LIBRARY\" | grep -E ':\\s+(pause|isb)\\s*$'",
+                        "r");
+    TRUE(lines);
+    for (char line[80]; fgets(line, sizeof line, lines);)
+        plant_trap((char *)library.dli_fbase + strtoul(line, NULL, 16));
+    OK(pclose(lines));
+    TRUE(signal(SIGILL, on_pause) != SIG_ERR);
 }
 
-TEST(waits_sleep_without_yielding_first_if_spinning_is_off)
+static void wait_until_asleep(void *(*wait)(void *), void *object)
 {
-    enter_sandbox(may_spin() ? MAY_SLEEP | MAY_YIELD : MAY_SLEEP);
-    wait_in_vain();
+    start_blocked(map_shared(sizeof(struct worker)), wait, object);
+}
+
+/* Leaves a new thread asleep on each kind of object. Several rounds, in case one is preempted. */
+static void wait_in_every_way(void)
+{
+    static struct objects {
+        pthread_mutex_t mutex;
+        pthread_rwlock_t written, read;
+        struct monitor monitor;
+        sem_t sem;
+        pthread_barrier_t barrier;
+    } rounds[10];
+
+    for (struct objects *next = rounds; next < rounds + COUNT(rounds); next++) {
+        OK(pthread_mutex_lock(&next->mutex));
+        OK(pthread_rwlock_wrlock(&next->written));
+        OK(pthread_rwlock_rdlock(&next->read));
+        OK(sem_init(&next->sem, 0, 0));
+        init_barrier(&next->barrier, 2, false);
+
+        wait_until_asleep(visit_mutex, &next->mutex);
+        wait_until_asleep(visit_to_read, &next->written);
+        wait_until_asleep(visit_to_write, &next->written);
+        wait_until_asleep(visit_to_write, &next->read);
+        wait_until_asleep(take_ticket, &next->monitor);
+        wait_until_asleep(wait_on_sem, &next->sem);
+        wait_until_asleep(wait_at_barrier, &next->barrier);
+    }
+}
+
+static void conclude(bool spun)
+{
+    EXPECT(spun, may_spin());
     _exit(0);
 }
 
-#ifdef __x86_64__
-
-static int pauses;
-
-static void count_pauses(const char *next_instruction)
+static void note_pause(int signal)
 {
-    if (next_instruction[0] == '\xf3' && next_instruction[1] == '\x90')
-        pauses += is_in_library(next_instruction, "libstile-pthread");
+    (void)signal;
+    conclude(true);
 }
 
-static struct monitor monitor;
-static sem_t sem;
-static int waits_ended;
-
-static void wait_for_each(void)
-{
-    OK(visit_mutex(&monitor.mutex));
-    INCREMENT(waits_ended);
-    OK(take_ticket(&monitor));
-    INCREMENT(waits_ended);
-    OK(sem_wait(&sem));
-}
-
-static void *step_through_waits(void *unused)
-{
-    single_step(wait_for_each, count_pauses);
-    return unused;
-}
-
-TEST(waits_execute_pause_instructions_only_if_spinning_is_on)
+/* Since this passes with spinning on, it cannot pass with it off if the setting is ignored. */
+TEST(waiters_pause_if_and_only_if_spinning_is_on)
 {
     cpu_set_t cpus;
     OK(sched_getaffinity(0, sizeof cpus, &cpus));
     if (may_spin() && CPU_COUNT(&cpus) == 1)
         skip("on one CPU there is no reason to spin");
-
-    struct worker waiter;
-    OK(sem_init(&sem, 0, 0));
-    OK(pthread_mutex_lock(&monitor.mutex));
-    start_blocked(&waiter, step_through_waits, NULL);
-    OK(pthread_mutex_unlock(&monitor.mutex));
-    AWAIT(LOAD(waits_ended) == 1 && worker_is_asleep(&waiter));
-    give_tickets(&monitor, 1);
-    AWAIT(LOAD(waits_ended) == 2 && worker_is_asleep(&waiter));
-    OK(sem_post(&sem));
-    worker_join(&waiter);
-    EXPECT(pauses > 0, may_spin());
+    trap_pauses(note_pause);
+    wait_in_every_way();
+    conclude(false);
 }
 
-#endif
+enum {
+    TURNS = 2000
+};
+
+static sem_t sems[2];
+static struct monitor monitor;
+
+/* A thread cannot even end inside the sandbox, so the first to finish ends the process. */
+static void *take_turns_in_a_sandbox(void *unused)
+{
+    static int threads;
+    int own = INCREMENT(threads) % 2;
+    enter_sandbox(MAY_SLEEP);
+    for (int i = 0; i < TURNS; i++) {
+        OK(sem_post(&sems[!own]));
+        OK(sem_wait(&sems[own]));
+
+        OK(pthread_mutex_lock(&monitor.mutex));
+        while (monitor.arrivals % 2 != own)
+            OK(pthread_cond_wait(&monitor.cond, &monitor.mutex));
+        monitor.arrivals++;
+        OK(pthread_cond_signal(&monitor.cond));
+        OK(pthread_mutex_unlock(&monitor.mutex));
+    }
+    _exit(0);
+    return unused;
+}
+
+/* Short waits for a thread on the same CPU are where a yield pays best. */
+TEST_EACH(waiters_never_yield_if_spinning_is_off, !may_spin())
+{
+    for (int i = 0; i < COUNT(sems); i++)
+        OK(sem_init(&sems[i], 0, 0));
+    keep_to_one_cpu();
+    run_threads(2, take_turns_in_a_sandbox, NULL);
+}

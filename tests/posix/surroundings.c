@@ -1,5 +1,6 @@
 /* The tour, in places where a lock can do little else. See early.c for start-up and malloc. */
 #include <limits.h>
+#include <string.h>
 #include <sys/prctl.h>
 
 #include "posix/harness.h"
@@ -96,12 +97,18 @@ TEST(the_sandbox_does_catch_a_system_call)
 {
     if (prctl(PR_GET_SECCOMP) < 0)
         skip("no seccomp filters here, as under an emulator");
+    int ends[2];
+    OK(pipe(ends));
     pid_t child = fork();
     if (child == 0) {
-        OK(close(STDERR_FILENO));
+        EXPECT(dup2(ends[1], STDERR_FILENO), STDERR_FILENO);
         enter_sandbox(0);
         sched_yield();
         _exit(0);
     }
     TRUE(wait_status(child) != 0);
+
+    char said[64] = "";
+    OK(close(ends[1]));
+    TRUE(read(ends[0], said, sizeof said - 1) > 0 && strstr(said, "forbidden system call"));
 }
