@@ -98,10 +98,28 @@ static void *yield_and_touch(void *arg)
     return touch(arg);
 }
 
+/* ThreadSanitizer can miss accesses that truly coincide. A relaxed flag parts them, unseen by it.
+ */
+static bool touched;
+
+static void *touch_first(void *arg)
+{
+    touch(arg);
+    __atomic_store_n(&touched, true, __ATOMIC_RELAXED);
+    return NULL;
+}
+
+static void *touch_second(void *arg)
+{
+    while (!__atomic_load_n(&touched, __ATOMIC_RELAXED))
+        sched_yield();
+    return touch(arg);
+}
+
 int main(int argc, char **argv)
 {
     if (argc > 1 && strcmp(argv[1], "none") == 0) {
-        run_both(touch, touch, NULL);
+        run_both(touch_first, touch_second, NULL);
         return 0;
     }
 

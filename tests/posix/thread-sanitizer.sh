@@ -7,10 +7,11 @@
 
 cat >counter.c <<'END'
 #include <pthread.h>
+#include <sched.h>
 
 static pthread_mutex_t mutex;
 static pthread_cond_t cond;
-static int turn, unguarded;
+static int turn, unguarded, finished;
 
 static void *take_turns(void *seat)
 {
@@ -22,8 +23,16 @@ static void *take_turns(void *seat)
         pthread_cond_signal(&cond);
         pthread_mutex_unlock(&mutex);
     }
+    /*
+     * The sanitizer can miss accesses that truly coincide, so a relaxed counter parts them. It takes
+     * that for no ordering, and neither thread goes near the mutex again.
+     */
+    __atomic_fetch_add(&finished, 1, __ATOMIC_RELAXED);
+    while (__atomic_load_n(&finished, __ATOMIC_RELAXED) < 2 + !!seat)
+        sched_yield();
     if (RACY)
         unguarded++;
+    __atomic_fetch_add(&finished, 1, __ATOMIC_RELAXED);
     return seat;
 }
 
@@ -36,15 +45,17 @@ int main(void)
     return turn != 2000;
 }
 END
-compile -fsanitize=thread -DRACY=0 -o sound counter.c || skip "$CC has no ThreadSanitizer"
-compile -fsanitize=thread -DRACY=1 -o racy counter.c
-build_tourist -fsanitize=thread
 
 # Older ThreadSanitizers cannot cope with the address randomization of newer kernels.
 sanitized() {
     "$1" setarch -R "$2"
 }
-sanitized on_glibc ./sound || skip "ThreadSanitizer does not work here"
+{ compile -fsanitize=thread -o empty -x c - <<<'int main(void) { return 0; }' &&
+    sanitized on_glibc ./empty; } || skip "ThreadSanitizer does not work here"
+
+compile -fsanitize=thread -DRACY=0 -o sound counter.c
+compile -fsanitize=thread -DRACY=1 -o racy counter.c
+build_tourist -fsanitize=thread
 
 for runtime in on_glibc on_stile; do
     expect 0 '' '' sanitized "$runtime" ./sound
