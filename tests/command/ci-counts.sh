@@ -69,7 +69,7 @@ command -v python3 >/dev/null || skip 'python3 is missing'
 expect 1 $'*no root*Skipped: 1\n1 passed, 2 failed' '' one_step ./real python3 -B -m unittest -v sample
 
 sample=$STILE_BUILD/tests/support/sample
-[[ -x $sample ]] || skip 'Check is missing'
+[[ -x $sample ]] || skip "Check is missing, so the libraries' suites are switched off"
 unset "${!CK_@}"
 expect 1 $'*no root*Skipped: 3\n1 passed, 1 failed' '' one_step ./real "$sample"
 CK_RUN_CASE=skips expect 77 '*' '' "$sample"

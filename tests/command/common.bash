@@ -17,6 +17,11 @@ skip() {
     exit 77
 }
 
+# skip_part REASON: for a part that is left out of a script that goes on.
+skip_part() {
+    echo "SKIP: ${BASH_SOURCE[1]##*/}:${BASH_LINENO[0]}: $1"
+}
+
 # expect STATUS STDOUT STDERR COMMAND...: the outputs are shell patterns, and match in full.
 expect() {
     local status=0

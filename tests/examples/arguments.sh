@@ -32,4 +32,6 @@ if [[ ${STILE_HAVE_SQLITE-} ]]; then
     expect 2 '' '*not a numeric*' "$examples/atm-server" --port 0 --db bank.db --address 1.2.x
     expect 2 '' '*throwaway ledger*' "$examples/atm-server" --port 0 --db bank.db --unsafe
     expect 1 '' '' test -e bank.db
+else
+    skip_part 'SQLite is missing, and so is atm-server'
 fi

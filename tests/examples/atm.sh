@@ -6,4 +6,6 @@
 [[ ${STILE_HAVE_SQLITE-} ]] || skip "SQLite is missing"
 python3 -c 'import sqlite3' || skip "Python is missing, or has no sqlite3 module"
 [[ -e $STILE_BUILD/tests/examples/.libs/disk.so ]] || skip "shared libraries are switched off"
-python3 -B -m unittest discover -v -s "$STILE_SOURCE/tests/examples" "$@"
+python3 -B -m unittest discover -v -s "$STILE_SOURCE/tests/examples" "$@" 2>&1 | tee output
+# Before Python 3.12, finding no test is a success.
+grep -q '^Ran [1-9]' output

@@ -14,7 +14,7 @@ delivers "$examples/bounded-buffer" --producers 1 --consumers 4 --capacity 10000
 expect 0 '*' '' "$examples/bounded-buffer" --producers 3 --consumers 3 --capacity 1 --items 50
 expect 0 '*' '' "$examples/bounded-buffer" --producers 4 --consumers 4 --items 1
 
-! is_sanitized || exit 0
+! is_sanitized || skip 'a sanitized program cannot be tried under the preload'
 delivers "$stile" run -- "$examples/bounded-buffer"
 LD_DEBUG=bindings "$stile" run -- "$examples/bounded-buffer" --items 9 >/dev/null 2>log
 for call in pthread_mutex_lock sem_wait; do

@@ -12,11 +12,13 @@ done
 eventually 'none .* [1-9][0-9]* +[0-9]+' "$examples/classic-locks" --lock none --milliseconds 50
 
 # One CPU is hardly ever preempted between a load and the next store, and has one store buffer.
-(($(nproc) > 1)) || exit 0
+(($(nproc) > 1)) || skip 'the remaining races take two CPUs'
 eventually 'none .* [1-9][0-9]*' "$examples/classic-locks" --lock none --milliseconds 50
 
 # On aarch64 an acquire stays behind a release, as if there were a fence.
 if [[ $(uname -m) == x86_64 ]] && ! is_sanitized; then
     eventually 'unfenced-peterson .* [1-9][0-9]* +[0-9]+' \
         "$examples/classic-locks" --lock unfenced-peterson --milliseconds 100
+else
+    skip_part 'a missing fence shows only on x86-64, without a sanitizer'
 fi

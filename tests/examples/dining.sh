@@ -9,7 +9,7 @@ for lawyers in 2 5 64; do
 done
 
 # ThreadSanitizer would add a report of its own.
-! is_sanitized || exit 0
+! is_sanitized || skip 'a sanitized program cannot be tried with a deadlock'
 expect 1 '' '*deadlock*' "$examples/dining" --way naive --patience 1
 expect 66 '' '*"lawyer-4"*holds*chopsticks*waits for*chopsticks*held by "lawyer-0"*dine_naively*' \
     "$stile" check -- "$examples/dining" --way naive --patience 120

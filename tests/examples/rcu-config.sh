@@ -6,6 +6,5 @@
 expect 0 '*' '' "$examples/rcu-config" --readers 3 --replacements 20 --interval 100
 rows {RCU,rwlock}' +[1-9][0-9]* +[0-9]+ +0 +[0-9.]+'
 
-if (($(nproc) > 1)); then
-    eventually 'rwlock +[0-9]+ +[1-9].*' "$examples/rcu-config" --replacements 20 --interval 100
-fi
+(($(nproc) > 1)) || skip 'holding a reader up takes two CPUs'
+eventually 'rwlock +[0-9]+ +[1-9].*' "$examples/rcu-config" --replacements 20 --interval 100

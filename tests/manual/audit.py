@@ -167,6 +167,8 @@ def check_examples(pages, public):
     compilers = [shlex.split(os.environ.get("CC", "cc"))]
     if shutil.which("clang"):
         compilers.append(["clang", "-Wthread-safety"])
+    else:
+        print("SKIP: examples: Clang is missing, so their lock annotations go unchecked")
     with tempfile.TemporaryDirectory() as scratch:
         sources = []
         for page in pages:

@@ -18,7 +18,9 @@ defined() {
 diff <(declared) <(defined --dynamic "$library.so")
 
 # Hidden names can still clash with a program that links statically.
-if [[ -e $library.a ]] && defined "$library.a" | grep -v '^stile_'; then
+[[ -e $library.a ]] || { echo "skipped: the static library is switched off" && exit 77; }
+names=$(defined "$library.a")
+if grep -v '^stile_' <<<"$names"; then
     echo "libstile.a defines the names above"
     exit 1
 fi

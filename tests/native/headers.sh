@@ -5,13 +5,15 @@ cd "$STILE_SOURCE/include"
 
 strict=(-I. -fsyntax-only -pedantic-errors -Wall -Wextra -Wconversion -Wshadow -Wundef -Werror)
 use=$STILE_SOURCE/tests/native/annotated.c
-compiled=0
 
 # compile COMPILER ARGUMENT...
 compile() {
-    command -v "$1" >/dev/null || return 0
-    "$@" "${strict[@]}"
-    compiled=$((compiled + 1))
+    if command -v "$1" >/dev/null; then
+        "$@" "${strict[@]}"
+        echo "PASS: $1"
+    else
+        echo "SKIP: $1: it is not on the PATH"
+    fi
 }
 
 # What a header lacks, any compiler finds; Clang is slow to start, so it sees them all at once.
@@ -19,7 +21,6 @@ compile gcc -x c -std=c11 "$use" stile/*.h
 compile g++ -x c++ -std=c++17 "$use" stile/*.h
 compile clang -x c -std=c11 "$use"
 compile clang++ -x c++ -std=c++17 "$use"
-((compiled > 0)) || { echo "skipped: neither GCC nor Clang is on the PATH" && exit 77; }
 
 for header in stile/*.h; do
     [[ $header == stile/base.h ]] || grep -qF "<$header>" stile.h ||

@@ -17,4 +17,6 @@ done
 if ((${#emulator[@]} == 0)); then
     expect 0 1 '' on_stile grep -c '^VmFlags:.* wf' /proc/self/smaps
     STILE_MADVISE=0 expect 1 0 '' on_stile grep -c '^VmFlags:.* wf' /proc/self/smaps
+else
+    skip_part 'the emulator ignores MADV_WIPEONFORK'
 fi
