@@ -157,6 +157,11 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
     dprintf(STDOUT_FILENO, "Seed %" PRIu64 ", for %" PRIu64 " s. POSIX calls go to %s.\n", seed,
             seconds, provider.dli_fname);
+    /* To the loader, a preload that fails is only worth a warning. */
+    for (unsigned i = 0; i < entry_count; i++) {
+        if (entries[i].workload->posix && !strstr(provider.dli_fname, "libstile-pthread"))
+            refuse("this workload needs the preload", entries[i].workload->name);
+    }
 
     prepare_faults();
     uint64_t start = seconds_now();
