@@ -17,7 +17,7 @@ CLEANFILES =
 EXTRA_DIST = LICENSE README.md CONTRIBUTING.md docs \
 	.clang-format .clang-tidy tests/.clang-tidy compile_flags.txt \
 	scripts/bootstrap scripts/check-layers scripts/lint scripts/test scripts/tree.bash scripts/try \
-	scripts/test-aarch64 scripts/test-clang scripts/test-sanitized \
+	scripts/test-aarch64 scripts/test-clang scripts/test-glibc scripts/test-sanitized \
 	debian/changelog debian/control debian/copyright debian/rules debian/source/format \
 	debian/libstile0.install debian/libstile0.symbols debian/libstile-dev.install \
 	debian/libstile-pthread.install debian/libstile-pthread.lintian-overrides \

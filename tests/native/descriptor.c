@@ -4,7 +4,8 @@
  */
 #include <unistd.h>
 
-#include "native/common.h"
+#include "support/suite.h"
+#include "support/threads.h"
 #include "sys/descriptor.h"
 
 static void *check_thread_id(void *unused)

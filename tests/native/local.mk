@@ -54,7 +54,7 @@ tests_native_banker_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_banker_LDADD = $(NATIVE_LDADD)
 
 tests_native_descriptor_CPPFLAGS = $(TEST_CPPFLAGS)
-tests_native_descriptor_LDADD = $(NATIVE_LDADD)
+tests_native_descriptor_LDADD = tests/libsupport.la
 
 if HAVE_STATIC_LIBRARY
 NATIVE_TESTS += tests/native/allocation

@@ -15,9 +15,10 @@ check-libraries: all $(check_LTLIBRARIES) $(POSIX_BINARIES) $(LOCKFREE_SUITES)
 	@+$(ONLY_THESE) \
 		TESTS='$(NATIVE_TESTS) $(LOCKFREE_SUITES) $(LOCKFREE_SHELL_TESTS) $(POSIX_TESTS)'
 
-# For scripts/test-glibc, which swaps the libraries between the building and the running.
+# For scripts/test-glibc, which swaps the library between the building and the running.
 .PHONY: posix-tests run-posix-tests
-posix-tests: lib/libstile-pthread.la $(check_LTLIBRARIES) $(POSIX_BINARIES) tests/native/descriptor
+posix-tests: lib/libstile-pthread.la $(filter tests/posix/%,$(check_LTLIBRARIES)) \
+	$(POSIX_BINARIES) tests/native/descriptor
 
 run-posix-tests:
 	@+$(ONLY_THESE) TESTS='$(or $(ONLY),$(POSIX_TESTS) tests/native/descriptor)'
