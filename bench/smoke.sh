@@ -20,13 +20,18 @@ refuses() {
     has output "$1"
 }
 
-run --csv idle.csv
-for workload in $(run --list floor locks pools toolkit | awk '{ print $2 }'); do
+# A container may not allow 8,000 threads, so that kernel runs with fewer.
+"$STILE_BUILD/bench/with-pthread" pool workers=2 clients=4 sleepers=20 count_us=2000
+mapfile -t workloads < <(run --list floor locks pools toolkit python-queue |
+    awk '$2 != "pool-sleepers" { print $2 }')
+run "${workloads[@]}" --csv idle.csv
+for workload in "${workloads[@]}"; do
     [[ $workload == round-trip ]] || has idle.csv "^1,$workload,idle,"
 done
-run mutex-2 --contenders stile,glibc --conditions one-cpu,crowded --csv other.csv
+run mutex-2 python-queue --contenders stile,glibc --conditions one-cpu,crowded --csv other.csv
 has other.csv '^1,mutex-2,one-cpu,stile,'
 has other.csv '^1,mutex-2,crowded,glibc,'
+has other.csv '^1,python-queue,one-cpu,stile,'
 report chart idle.csv | python3 -c 'import sys, xml.dom.minidom as dom; dom.parse(sys.stdin)'
 
 # Medians of 20 for Stile, 60 for glibc, and 10 for the better way to use nsync.
@@ -38,8 +43,23 @@ report tables known.csv --into page.md
 has page.md '| 3.00x | 0.50x | 2.5x glibc: met; 1x best: \*\*missed\*\*, 0.50x |$'
 [[ $(grep -c -x -e above -e stale -e below page.md) == 2 ]] || fail "page: $(cat page.md)"
 
+# Speeds of 2 and 32 times glibc's, at efficiencies of 0.25 and 4.
+head -n 1 idle.csv >known.csv
+printf '1,queue-%s,idle,%s,,1,%s,%s,0,0,0\n' jvm stile 32 64 jvm glibc 64 16 \
+    qt stile 2 4 qt glibc 64 16 >>known.csv
+report tables known.csv >tables.md
+has tables.md '| 2.00x | 0.25x | .*0.9 speed×eff: \*\*missed\*\*, 0.50 |$'
+has tables.md '| 32.0x | 4.00x | .*0.9 speed×eff: met |$'
+has tables.md 'geometric mean of 2 | 8.00x | 1.00x |$'
+
+mkdir bin
+ln -s "$(python3 -c 'import sys; print(sys.executable)')" bin/python3
+PATH=$scratch/bin run queue-ruby mutex-1 --contenders glibc 2>output
+has output 'queue-ruby is left out: no ruby'
+
 echo 'not a library' >broken.so
 refuses 'wrong library' run mutex-1 --contenders glibc --preload broken.so
+refuses 'did not load' run python-queue --contenders glibc --preload broken.so
 refuses 'did not replace' "$STILE_BUILD/bench/race" ./broken.so
 refuses 'no workload matches' run nonesuch
 refuses 'no contender' run --contenders nonesuch

@@ -9,7 +9,7 @@ from typing import TextIO
 import table
 from catalog import CONDITIONS, MEANS, SUITES, Workload, choose_workloads
 from contenders import CONTENDERS, MACHINE, Contender
-from measure import Plan, entrants, measure
+from measure import Plan, participants, measure
 from programs import PROGRAMS
 from results import COLUMNS, BenchError, Rows, write_csv
 
@@ -98,7 +98,8 @@ def run_jobs(
     print(table.LEGEND)
     for number, (suite, workload, condition) in enumerate(jobs):
         if number == 0 or suite != jobs[number - 1][0]:
-            present = {e.name for s, w, _ in jobs if s == suite for e, _ in entrants(w, contenders)}
+            workloads = [w for s, w, _ in jobs if s == suite]
+            present = {who.name for w in workloads for who, _ in participants(w, contenders)}
             columns = [who.name for who in contenders if who.name in present]
             print(table.heading(columns), flush=True)
 
@@ -146,7 +147,7 @@ def main() -> int:
         (suite, workload, condition)
         for condition in conditions
         for suite, workload in workloads
-        if (workload.contended or condition == "idle") and entrants(workload, contenders)
+        if (workload.contended or condition == "idle") and participants(workload, contenders)
     ]
     if not jobs:
         raise BenchError("none of these contenders runs these workloads under these conditions")

@@ -96,7 +96,7 @@ LOCKS = [
              {"readers": 4, "inside_ns": 100 * US, "pause_ns": 500 * US}, [glibc(50)],
              metric="worst"),
 
-    Workload("cond-signal", "condvar, signal with no waiter", "cond-unheard", {}, [NEVER_SLOWER],
+    Workload("cond-signal", "condvar, signal with no waiter", "cond-signal", {}, [NEVER_SLOWER],
              contended=False),
     Workload("cond-turns-2", "condvar, two threads take turns", "cond-turns", {"threads": 2},
              [best(50)]),

@@ -1,4 +1,4 @@
-"""Takes samples: each a fresh process, under a condition, interleaved with its rivals'."""
+"""Takes samples: each a fresh process, under a condition, interleaved with the others."""
 
 import os
 import subprocess
@@ -66,7 +66,7 @@ def run_once(workload: Workload, who: Contender, variant: str, plan: Plan) -> Fi
 
 
 @contextmanager
-def imposed(condition: str) -> Iterator[None]:
+def under(condition: str) -> Iterator[None]:
     neighbours = []
     try:
         if condition == "one-cpu":
@@ -84,7 +84,7 @@ def imposed(condition: str) -> Iterator[None]:
             neighbour.communicate()
 
 
-def entrants(workload: Workload, contenders: list[Contender]) -> list[tuple[Contender, str]]:
+def participants(workload: Workload, contenders: list[Contender]) -> list[tuple[Contender, str]]:
     if workload.kernel in PROGRAMS:
         return [(who, "") for who in contenders if who.adapter == "pthread"]
     if workload.kernel == "round-trip" and len(CPUS) < 2:
@@ -101,7 +101,7 @@ def measure(
 ) -> tuple[Row, list[str]]:
     """Returns the samples, and a message for each contender that failed and so has none."""
     row = workload.row(condition)
-    order = entrants(workload, contenders)
+    order = participants(workload, contenders)
     failures: dict[str, str] = {}
     if workload.kernel in PROGRAMS and (setup := PROGRAMS[workload.kernel].setup):
         announce(f"{workload.name}, set-up")
@@ -111,7 +111,7 @@ def measure(
             return row, [f"{workload.name}, set-up: {error}"]
     for turn in range(1, plan.rounds + 1):
         trip = round_trip(plan.timeout)
-        with imposed(condition):
+        with under(condition):
             for who, variant in order:
                 if who.name in failures:
                     continue

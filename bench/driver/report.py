@@ -21,7 +21,8 @@ def load(paths: list[str]) -> Rows:
             if sample.workload not in known:
                 raise BenchError(f"{path}: unknown workload '{sample.workload}'")
             key = sample.workload, sample.condition
-            fresh.setdefault(key, known[sample.workload].row(sample.condition)).samples.append(sample)
+            empty = known[sample.workload].row(sample.condition)
+            fresh.setdefault(key, empty).samples.append(sample)
         rows |= fresh
     return rows
 

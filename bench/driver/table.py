@@ -6,7 +6,7 @@ from targets import MeanResult, Verdict
 LEGEND = """\
 Medians, of the time an operation unless marked (cpu) or (worst). Above 1x, Stile is the better.
 The columns from ± (half the range) on are stile's, or native's; trip is a cache line's, in ns.
-eff is efficiency: work for a second of CPU time, to glibc's. Only missed targets are named."""
+eff is efficiency: work per CPU-second, as a multiple of glibc's. Only missed targets are named."""
 LABEL = 30
 
 
@@ -22,11 +22,11 @@ def width(contender: str) -> int:
 
 def heading(contenders: list[str]) -> str:
     names = "".join(name.rjust(width(name)) for name in contenders)
-    rest = f"{'±':>5}{'/glibc':>7}{'eff':>7}{'/best':>7}{'cpu':>7}{'p99':>7}{'worst':>7}{'trip':>9}"
-    return f"\n{'':{LABEL}}{names}{rest}  target"
+    rest = "".join(f"{title:>7}" for title in ("/glibc", "eff", "/best", "cpu", "p99", "worst"))
+    return f"\n{'':{LABEL}}{names}{'±':>5}{rest}{'trip':>9}  target"
 
 
-def particulars(row: Row, name: str) -> str:
+def statistics(row: Row, name: str) -> str:
     gains = row.ratio(name, "glibc"), row.efficiency(name), row.ratio(name, "best")
     ratios = "".join(f"{times(gain):>7}" for gain in gains)
     figures = "".join(f"{duration(row.median(name, m)):>7}" for m in ("cpu", "p99", "worst"))
@@ -41,7 +41,7 @@ def medians(row: Row, contenders: list[str], shown: list[str]) -> str:
 def summary(row: Row, contenders: list[str], verdicts: list[Verdict]) -> str:
     missed = ", ".join(f"{v.wanted} ({v.got})" for v in verdicts if not v.met)
     outcomes = f"MISSED {missed}" if missed else "met" if verdicts else ""
-    figures = medians(row, contenders, contenders) + particulars(row, row.subject())
+    figures = medians(row, contenders, contenders) + statistics(row, row.subject())
     return f"{label(row):{LABEL}}{figures} {row.round_trips():>8}  {outcomes}".rstrip()
 
 
@@ -60,7 +60,7 @@ def details(row: Row, contenders: list[str], prefix: str = "") -> list[str]:
     return [
         f"  {name + ' ' + row.runs(name)[0].variant:{LABEL - 2}}"
         + medians(row, contenders, [name])
-        + particulars(row, name)
+        + statistics(row, name)
         for name in contenders
         if name != row.subject() and name.startswith(prefix) and row.runs(name)
     ]

@@ -123,6 +123,7 @@ class Program(NamedTuple):
     def missing(self) -> list[str]:
         path = PLAIN.environment["PATH"]
         absent = [name for name in self.commands if not shutil.which(name, path=path)]
-        if self.library and subprocess.run(["pkg-config", "--exists", self.library]).returncode:
+        query = ["pkg-config", "--exists", self.library]
+        if self.library and (not shutil.which(query[0]) or subprocess.run(query).returncode):
             absent.append(self.library)
         return absent

@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <initializer_list>
 #include <pthread.h>
+#include <sched.h>
 
 #define INLINE __attribute__((always_inline))
 

@@ -60,7 +60,7 @@ template <class Lock> void lock_sleeping()
 
 template <class Lock> void lock_yielding()
 {
-    contend<Lock>([](uint64_t) { cpu_yield(); }, [] {});
+    contend<Lock>([](uint64_t) { sched_yield(); }, [] {});
 }
 
 /* Phases end by count, not by time, so that being slow in either shows in the mean. */

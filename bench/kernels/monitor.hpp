@@ -72,7 +72,7 @@ template <class Cond> void cond_turns()
     require(ring.turns == operations, "a turn was lost");
 }
 
-template <class Cond> void cond_unheard()
+template <class Cond> void cond_signal()
 {
     alignas(CACHE_LINE) static Cond cond;
     run_threads(1, [](Worker &worker) {
@@ -154,7 +154,7 @@ template <class Cond> void cond_idle()
 #define MONITOR_KERNELS(Cond)               \
     {"cond-turns", cond_turns<Cond>},       \
     {"cond-idle", cond_idle<Cond>},         \
-    {"cond-unheard", cond_unheard<Cond>},   \
+    {"cond-signal", cond_signal<Cond>},     \
     {"buffer", transfer<Buffer<Cond, 16>>}
 /* clang-format on */
 

@@ -66,7 +66,7 @@ template <class Queue> struct Polled : Queue {
         constexpr unsigned SPINS_PER_YIELD = 64;
         for (unsigned failures = 1; !attempt(); failures++) {
             if (failures % SPINS_PER_YIELD == 0)
-                cpu_yield();
+                sched_yield();
             else
                 cpu_relax();
         }
