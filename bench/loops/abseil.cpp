@@ -20,5 +20,5 @@ struct Monitor {
 
 int main(int argc, char **argv)
 {
-    return serve(argc, argv, {{"condvar", round_trips<BoundedQueue<Monitor>>}});
+    return serve(argc, argv, {{"condvar", round_trips<MonitorQueue<Monitor>>}});
 }

@@ -51,7 +51,7 @@ int main(int argc, char **argv)
     return serve(argc, argv,
                  {
                      {"queue", round_trips<AsyncQueue>},
-                     {"cond", round_trips<BoundedQueue<Monitor>>},
+                     {"cond", round_trips<MonitorQueue<Monitor>>},
                      {"mutex", contend},
                  });
 }

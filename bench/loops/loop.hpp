@@ -37,15 +37,17 @@ template <class Step> uint64_t repeat(Clock::time_point deadline, Step step)
 }
 
 /* A Monitor has lock(), unlock(), wait() and signal(). One thread pushes and one pops. */
-template <class Monitor> class BoundedQueue
+template <class Monitor> class MonitorQueue
 {
   public:
-    explicit BoundedQueue(unsigned slots = 1) : capacity(slots) {}
+    static constexpr unsigned UNBOUNDED = 0;
+
+    explicit MonitorQueue(unsigned slots = UNBOUNDED) : capacity(slots) {}
 
     void push(uint64_t number)
     {
         monitor.lock();
-        while (numbers.size() == capacity)
+        while (capacity != UNBOUNDED && numbers.size() == capacity)
             monitor.wait();
         numbers.push_back(number);
         monitor.signal();
@@ -59,7 +61,8 @@ template <class Monitor> class BoundedQueue
             monitor.wait();
         uint64_t number = numbers.front();
         numbers.pop_front();
-        monitor.signal();
+        if (capacity != UNBOUNDED)
+            monitor.signal();
         monitor.unlock();
         return number;
     }

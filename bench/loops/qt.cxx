@@ -17,5 +17,5 @@ struct Monitor : QMutex {
 
 int main(int argc, char **argv)
 {
-    return serve(argc, argv, {{"queue", transfers<BoundedQueue<Monitor>>}});
+    return serve(argc, argv, {{"queue", transfers<MonitorQueue<Monitor>>}});
 }
