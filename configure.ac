@@ -21,6 +21,15 @@ PKG_INSTALLDIR
 PKG_CHECK_MODULES([URCU], [liburcu-bp liburcu-cds])
 AS_CASE([$host_cpu], [x86_64], [CPU_CFLAGS="-mcx16 -mprfchw"])
 AC_SUBST([CPU_CFLAGS])
+# TLS descriptors, which aarch64 has by default. On x86-64 a thread's first use of one may clobber
+# the vector registers (glibc bug 31372), so the library keeps nothing in those.
+AS_CASE([$host_cpu], [x86_64], [
+    TLS_CFLAGS="-mtls-dialect=gnu2 -mgeneral-regs-only"
+    stile_saved_cflags=$CFLAGS
+    CFLAGS="$CFLAGS $TLS_CFLAGS"
+    AC_COMPILE_IFELSE([AC_LANG_PROGRAM([#include <stdlib.h>])], [], [TLS_CFLAGS=])
+    CFLAGS=$stile_saved_cflags])
+AC_SUBST([TLS_CFLAGS])
 PKG_CHECK_MODULES([DIAGNOSE], [libdw jansson >= 2.13])
 AC_CHECK_FUNC([_dl_find_object], [], [AC_MSG_ERROR([the tracer needs glibc 2.35 or later])])
 

@@ -6,4 +6,3 @@ lib_libstile_la_SOURCES += lib/lockfree/backoff.h \
 	lib/lockfree/queue.c \
 	lib/lockfree/spsc.c \
 	lib/lockfree/stack.c
-lib_libstile_la_CFLAGS += $(CPU_CFLAGS)

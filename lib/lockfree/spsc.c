@@ -15,18 +15,18 @@
 /*
  * An end that follows close behind the other takes each cache line while it is still being used,
  * and both slow to the pace of that traffic. So in a fast stream, an end that finds only a short
- * run falls back first, for 1 ns a slot. With 1,024 slots that saves a third of the time an item.
+ * run backs off first, for 1 ns a slot. With 1,024 slots that saves a third of the time an item.
  *
  * The stream is fast if the last run had FAST_RUN slots. Requests and replies, or items more than
  * about 60 ns apart, never make such runs, and so are never delayed.
  */
-#define FAST_RUN     16
-#define SHORT_RUN    256
-#define LONGEST_SLIP MICROSECONDS
+#define FAST_RUN        16
+#define SHORT_RUN       256
+#define LONGEST_BACKOFF MICROSECONDS
 
 /* Slots. Fetching a whole run at once, to write if it is the producer's, saves a further eighth. */
 #define MOST_PREFETCHED 1024
-#define SLOTS_A_LINE    8
+#define SLOTS_A_LINE    (PREFETCH_STRIDE / sizeof(void *))
 
 enum end {
     PRODUCER,
@@ -81,7 +81,7 @@ static size_t find_run(stile_spsc_t *queue, enum end end)
 {
     size_t run = slots_ready(queue, end);
     if (queue->last_run[end].slots >= FAST_RUN && run < least(SHORT_RUN, queue->slot_count / 4)) {
-        back_off((int64_t)least(queue->slot_count, LONGEST_SLIP));
+        back_off((int64_t)least(queue->slot_count, LONGEST_BACKOFF));
         run = slots_ready(queue, end);
     }
     /* An observer must hear of every item, so each is a run of its own. */
@@ -107,7 +107,7 @@ bool stile_spsc_renew_(stile_spsc_t *queue, int end)
         if (end == PRODUCER)
             cpu_prefetch_to_write(self->next + i);
         else
-            __builtin_prefetch(self->next + i, 0);
+            cpu_prefetch_to_read(self->next + i);
     }
     return run > 0;
 }

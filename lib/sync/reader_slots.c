@@ -13,12 +13,12 @@ static struct {
 /* Rows are dealt in turn and never given back, which would need a hook at thread exit. */
 static uint64_t rows_dealt;
 
-__thread struct reading_thread stile__reader;
+DEFINE_FAST_TLS(struct reading_thread, stile__reader);
 
 void stile__slots_join(void)
 {
     /* Sequentially consistent, so that a collector that must see this row's slots sees the row. */
-    stile__reader.row = rows[fetch_add(&rows_dealt, 1, SEQ_CST) % SLOT_ROWS].slots;
+    FAST_TLS(stile__reader).row = rows[fetch_add(&rows_dealt, 1, SEQ_CST) % SLOT_ROWS].slots;
 }
 
 uint32_t stile__slots_collect(const void *lock)

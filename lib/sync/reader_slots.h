@@ -8,7 +8,7 @@
 #define STILE_SYNC_READER_SLOTS_H
 
 #include "sys/atomic.h"
-#include "sys/cpu.h"
+#include "sys/tls.h"
 
 #define SLOT_COLUMN_BITS 3
 #define SLOT_COLUMNS     (1 << SLOT_COLUMN_BITS)
@@ -22,7 +22,7 @@ struct reading_thread {
     uint64_t receipts[SLOT_COLUMNS];
 };
 
-extern INTERNAL __thread struct reading_thread stile__reader;
+DECLARE_FAST_TLS(struct reading_thread, stile__reader);
 
 void stile__slots_join(void);
 
@@ -41,32 +41,32 @@ static inline uint64_t read_receipt(const void *lock)
 
 static inline void note_read_hold(const void *lock)
 {
-    stile__reader.receipts[slot_column(lock)] += read_receipt(lock);
+    FAST_TLS(stile__reader).receipts[slot_column(lock)] += read_receipt(lock);
 }
 
 static inline void note_read_release(const void *lock)
 {
-    stile__reader.receipts[slot_column(lock)] -= read_receipt(lock);
+    FAST_TLS(stile__reader).receipts[slot_column(lock)] -= read_receipt(lock);
 }
 
 /* False only if the sum is of no locks, or of one other. */
 static inline bool may_hold_to_read(const void *lock)
 {
-    uint64_t sum = stile__reader.receipts[slot_column(lock)];
+    uint64_t sum = FAST_TLS(stile__reader).receipts[slot_column(lock)];
     return sum != 0 && ((uint16_t)sum != 1 || sum % read_receipt(lock) == 0);
 }
 
 /* By a lock that this thread holds already, or by another in the same column. */
 static inline bool slot_is_full(const void *lock)
 {
-    const void **row = stile__reader.row;
+    const void **row = FAST_TLS(stile__reader).row;
     return likely(row) && load(&row[slot_column(lock)], RELAXED);
 }
 
 /* Sequentially consistent, as the reader's half of the handshake in rwlock.h. */
 static inline bool slot_fill(const void *lock)
 {
-    const void **row = stile__reader.row;
+    const void **row = FAST_TLS(stile__reader).row;
     return likely(row) && cas_from(&row[slot_column(lock)], NULL, lock, SEQ_CST);
 }
 
@@ -76,7 +76,7 @@ static inline bool slot_fill(const void *lock)
  */
 static inline bool slot_empty(const void *lock)
 {
-    const void **row = stile__reader.row;
+    const void **row = FAST_TLS(stile__reader).row;
     if (unlikely(!row))
         return false;
     const void **slot = &row[slot_column(lock)];

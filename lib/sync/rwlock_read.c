@@ -41,7 +41,7 @@ void stile__rwlock_leave_slot(stile_rwlock_t *lock)
 static int enter(stile_rwlock_t *lock, uint64_t seen)
 {
     if (seen & BIASED) {
-        if (!stile__reader.row)
+        if (!FAST_TLS(stile__reader).row)
             stile__slots_join();
         if (rwlock_enter_by_slot(lock))
             return 0;

@@ -9,7 +9,7 @@
 #include "sys/cancel.h"
 #include "wait/policy.h"
 
-__thread const stile_sem_t *stile__last_posted;
+DEFINE_FAST_TLS(const stile_sem_t *, stile__last_posted);
 
 /*
  * Every post wakes a sleeper, and a spinner that takes the unit wastes that wake. A few sleepers
@@ -99,7 +99,7 @@ static int sleep_once(struct taker *self)
 int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptible)
 {
     struct taker self = {.sem = sem, .deadline = deadline, .interruptible = interruptible};
-    bool is_lock = load(&stile__last_posted, RELAXED) == sem;
+    bool is_lock = load(&FAST_TLS(stile__last_posted), RELAXED) == sem;
     bool taken;
     int error;
 

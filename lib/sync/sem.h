@@ -9,13 +9,13 @@
 #include <errno.h>
 #include <stile/sem.h>
 
-#include "sys/cpu.h"
+#include "sys/tls.h"
 #include "wait/handoff.h"
 
 #define ONE_SLEEPER (UINT64_C(1) << 32)
 
 /* The semaphore that this thread posted last. If it waits for that one, it uses it as a lock. */
-extern INTERNAL __thread const stile_sem_t *stile__last_posted;
+DECLARE_FAST_TLS(const stile_sem_t *, stile__last_posted);
 
 static inline uint32_t sem_count(const stile_sem_t *sem)
 {
@@ -39,7 +39,8 @@ static inline bool sem_take_fast(stile_sem_t *sem)
 
 static inline int sem_give(stile_sem_t *sem)
 {
-    store(&stile__last_posted, sem, RELAXED);
+    if (TLS_IS_STATIC(stile__last_posted)) /* A signal handler may post. */
+        store(&FAST_TLS(stile__last_posted), sem, RELAXED);
     uint32_t hints = load(&sem->hints, RELAXED);
     uint64_t seen = load(&sem->state, RELAXED);
     do {

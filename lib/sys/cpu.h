@@ -33,6 +33,14 @@ static inline void cpu_relax(void)
 #endif
 }
 
+/* Bytes that one prefetch is sure to bring. */
+#define PREFETCH_STRIDE 64
+
+static inline void cpu_prefetch_to_read(const void *address)
+{
+    __builtin_prefetch(address, 0);
+}
+
 /* Starts fetching a line that is about to be written. Not an access: the memory may be gone. */
 static inline void cpu_prefetch_to_write(const void *address)
 {
