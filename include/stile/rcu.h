@@ -42,7 +42,7 @@ typedef struct stile_rcu_head {
 
 /*
  * Has another thread call reclaim(object) once every read section that had begun has ended. `size`
- * is about how many bytes that will free: while too many await reclaiming the caller is paused,
+ * is about how many bytes that will free: while too many await reclaiming the caller is slowed,
  * here or, inside a read section, as it leaves the outermost one.
  */
 STILE_API void stile_rcu_defer(stile_rcu_head_t *head, void (*reclaim)(void *), void *object,

@@ -14,7 +14,7 @@
 
 #include "rcu/map.h"
 #include "rcu/memory.h"
-#include "rcu/reclaim.h"
+#include "rcu/throttle.h"
 #include "sys/atomic.h"
 #include "sys/clock.h"
 #include "sys/observe.h"
@@ -91,14 +91,9 @@ static void free_box(void *object)
     free(box);
 }
 
-static size_t box_charge(const stile_ordmap_t *map)
-{
-    return sizeof(struct box) + (map->release ? VALUE_CHARGE : 0);
-}
-
 static void retire_box(const stile_ordmap_t *map, struct box *box)
 {
-    stile__rcu_retire(&box->head, free_box, box, box_charge(map), PACE_KEEP_GOING);
+    stile__rcu_retire(&box->head, free_box, box, sizeof *box + value_size(map->release));
 }
 
 static size_t node_size(int height, size_t key_size)
@@ -109,8 +104,7 @@ static size_t node_size(int height, size_t key_size)
 static void drop_levels(struct node *node, int count)
 {
     if (fetch_sub(&node->levels_held, count, ACQ_REL) == count)
-        stile__rcu_retire(&node->head, free, node, node_size(node->height, node->key_size),
-                          PACE_KEEP_GOING);
+        stile__rcu_retire(&node->head, free, node, node_size(node->height, node->key_size));
 }
 
 static void mark(struct node *node)
@@ -347,7 +341,8 @@ int stile_ordmap_create(stile_ordmap_t **out,
     return 0;
 }
 
-/* A removed node may linger on any of its levels. A read section may still hold a value. */
+/* A removed node may still be linked on any of its levels. A read section may still hold a value.
+ */
 void stile_ordmap_destroy(stile_ordmap_t *map)
 {
     if (!map)

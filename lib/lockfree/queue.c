@@ -7,7 +7,7 @@
 
 #include "lockfree/backoff.h"
 #include "rcu/memory.h"
-#include "rcu/reclaim.h"
+#include "rcu/throttle.h"
 #include "sys/observe.h"
 #include "sys/pair.h"
 
@@ -112,7 +112,7 @@ static void drop_segment(stile_queue_t *queue, struct segment *spent, struct seg
 {
     cas(&queue->last, &(struct segment *){spent}, next, ACQ_REL, ACQUIRE);
     if (cas_from(&queue->first, spent, next, ACQ_REL))
-        stile__rcu_retire(&spent->head, free, spent, sizeof *spent, PACE_KEEP_GOING);
+        stile__rcu_retire(&spent->head, free, spent, sizeof *spent);
 }
 
 bool stile_queue_try_pop(stile_queue_t *queue, void **item)

@@ -3,7 +3,7 @@
 
 #include "lockfree/backoff.h"
 #include "rcu/memory.h"
-#include "rcu/reclaim.h"
+#include "rcu/throttle.h"
 #include "sys/atomic.h"
 #include "sys/observe.h"
 
@@ -63,7 +63,7 @@ bool stile_stack_try_pop(stile_stack_t *stack, void **item)
         if (cas_from(&stack->top, top, top->below, SEQ_CST)) {
             observe_acquire(stack);
             *item = top->item;
-            stile__rcu_retire(&top->head, free, top, sizeof *top, PACE_KEEP_GOING);
+            stile__rcu_retire(&top->head, free, top, sizeof *top);
             return true;
         }
     }

@@ -4,24 +4,32 @@
  * The table's own automatic resizing is left off: it keeps a thread for as long as a table exists,
  * and aborts when memory is short. Instead the writer that overfills the table grows it, which
  * waits for no reader, and the reclaimer shrinks it, which does.
+ *
+ * One thread resizes at a time, and the others go on. A writer changes the count and then looks at
+ * `resizing`; the resizer clears that and then looks at the count. So no change goes unanswered.
  */
 #include <stile/hashmap.h>
 
-#include <pthread.h>
-#include <signal.h>
 #include <sys/auxv.h>
 #include <urcu/urcu-bp.h>
 
 #include <urcu/rculfhash.h> /* after the flavour */
 
 #include "rcu/foreign.h"
-#include "rcu/fork.h"
+#include "rcu/grace.h"
 #include "rcu/map.h"
 #include "rcu/memory.h"
-#include "rcu/reclaim.h"
 #include "rcu/siphash.h"
+#include "rcu/throttle.h"
+#include "rcu/uninterrupted.h"
 
-#define FEWEST_BUCKETS 16
+#define FIRST_BUCKETS 16
+
+/*
+ * A table cannot grow while a shrink waits for readers. So it shrinks only by half at a time, and
+ * not below this many buckets (16 KiB), which keeps it usable if it is refilled meanwhile.
+ */
+#define FEWEST_AFTER_SHRINK 1024
 
 /* Buckets to an entry before the table shrinks: far enough from 1, where it grows, not to hunt. */
 #define SPARSE 8
@@ -46,8 +54,8 @@ struct stile_hashmap {
     _Alignas(CACHE_LINE) int64_t count; /* lags the table, so it may dip below 0 */
     size_t buckets;                     /* written under `resizing` */
     bool resizing;
-    bool shrink_deferred; /* owns shrink_head */
-    stile_rcu_head_t shrink_head;
+    bool resize_deferred; /* owns resize_head */
+    stile_rcu_head_t resize_head;
     stile_rcu_head_t destroy_head;
     pthread_attr_t helpers; /* see helper_attributes */
 };
@@ -67,65 +75,78 @@ size_t stile_hashmap_count(const stile_hashmap_t *map)
     return count < 0 ? 0 : (size_t)count;
 }
 
-/* For a large table liburcu starts threads, which must get no signals, and joins them. */
-static void resize_table(struct cds_lfht *table, size_t buckets)
+/* 1 if the table should grow, -1 if it should shrink, or 0. */
+static int misfit(const stile_hashmap_t *map)
 {
-    int saved = errno;
-    int cancel_state = 0;
-    sigset_t all;
-    sigset_t mask;
-    sigfillset(&all);
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    pthread_sigmask(SIG_SETMASK, &all, &mask);
-    cds_lfht_resize(table, buckets);
-    pthread_sigmask(SIG_SETMASK, &mask, NULL);
-    pthread_setcancelstate(cancel_state, NULL);
-    errno = saved;
+    int64_t count = load(&map->count, SEQ_CST);
+    int64_t buckets = (int64_t)load(&map->buckets, RELAXED);
+    if (count > buckets)
+        return 1;
+    return buckets > FEWEST_AFTER_SHRINK && count < buckets / SPARSE ? -1 : 0;
 }
 
-/* With fork excluded. It gives way to a resize in progress: a later update will try again. */
-static void fit_table(stile_hashmap_t *map, bool grow)
+/*
+ * Doubles or halves the table if that is still due. The caller has excluded fork, and is
+ * uninterrupted, since liburcu may start threads and join them. Returns false if the matter is left
+ * to another resizer or, for want of memory, to a later update.
+ */
+static bool resize(stile_hashmap_t *map, int direction)
 {
-    if (exchange(&map->resizing, true, ACQUIRE))
-        return;
-    size_t have = load(&map->buckets, RELAXED);
-    size_t want = FEWEST_BUCKETS;
-    for (size_t count = stile_hashmap_count(map); want < count;)
-        want *= 2;
-    if (grow ? want > have && can_allocate(want * sizeof(struct cds_lfht_node)) : want < have) {
-        resize_table(map->table, want);
-        store(&map->buckets, want, RELAXED);
-    }
-    store(&map->resizing, false, RELEASE);
-}
-
-static void shrink(void *object)
-{
-    stile_hashmap_t *map = object;
-    store(&map->shrink_deferred, false, RELEASE);
-    stile__fork_exclude();
-    fit_table(map, false);
-    stile__fork_allow();
-}
-
-static void count_insertion(stile_hashmap_t *map)
-{
-    int64_t count = fetch_add(&map->count, 1, RELAXED) + 1;
-    if (count > (int64_t)load(&map->buckets, RELAXED) && !load(&map->resizing, RELAXED) &&
-        stile__fork_try_exclude()) {
-        fit_table(map, true);
-        stile__fork_allow();
-    }
-}
-
-/* In a read section. */
-static void count_removal(stile_hashmap_t *map)
-{
-    int64_t count = fetch_sub(&map->count, 1, RELAXED) - 1;
+    if (exchange(&map->resizing, true, SEQ_CST))
+        return false;
     size_t buckets = load(&map->buckets, RELAXED);
-    if (buckets > FEWEST_BUCKETS && count < (int64_t)(buckets / SPARSE) &&
-        !exchange(&map->shrink_deferred, true, ACQUIRE))
-        stile__rcu_retire(&map->shrink_head, shrink, map, 0, PACE_NONE);
+    buckets = direction > 0 ? buckets * 2 : buckets / 2;
+    bool possible = direction < 0 || can_allocate(buckets * sizeof(struct cds_lfht_node));
+    if (possible && misfit(map) == direction) {
+        cds_lfht_resize(map->table, buckets);
+        store(&map->buckets, buckets, RELAXED);
+    }
+    store(&map->resizing, false, SEQ_CST);
+    return possible;
+}
+
+static void resize_on_reclaimer(void *object)
+{
+    UNINTERRUPTED;
+    stile_hashmap_t *map = object;
+    store(&map->resize_deferred, false, SEQ_CST);
+    bool go_on = true;
+    for (int direction; go_on && (direction = misfit(map));) {
+        stile__fork_exclude(WAITS_FOR_READERS);
+        go_on = resize(map, direction);
+        stile__fork_allow(WAITS_FOR_READERS);
+    }
+}
+
+static void defer_resize(stile_hashmap_t *map)
+{
+    if (!load(&map->resize_deferred, SEQ_CST) && !exchange(&map->resize_deferred, true, SEQ_CST))
+        stile_rcu_defer(&map->resize_head, resize_on_reclaimer, map, 0);
+}
+
+/* A writer waits for nobody, so if a fork is under way it leaves the growth to the reclaimer. */
+static bool try_grow(stile_hashmap_t *map)
+{
+    UNINTERRUPTED;
+    if (!stile__fork_try_exclude(BRIEF)) {
+        defer_resize(map);
+        return false;
+    }
+    bool go_on = resize(map, 1);
+    stile__fork_allow(BRIEF);
+    return go_on;
+}
+
+static void change_count(stile_hashmap_t *map, int64_t change)
+{
+    fetch_add(&map->count, change, SEQ_CST);
+    while (!load(&map->resizing, SEQ_CST)) {
+        int direction = misfit(map);
+        if (direction < 0)
+            defer_resize(map);
+        if (direction <= 0 || !try_grow(map))
+            return;
+    }
 }
 
 static struct entry *entry_of(struct cds_lfht_node *node)
@@ -142,15 +163,14 @@ static void free_entry(void *object)
     free(entry);
 }
 
-static size_t entry_charge(const stile_hashmap_t *map)
+static size_t entry_size(const stile_hashmap_t *map)
 {
-    return sizeof(struct entry) + (map->release ? VALUE_CHARGE : 0);
+    return sizeof(struct entry) + value_size(map->release);
 }
 
 static void retire(const stile_hashmap_t *map, struct entry *entry)
 {
-    stile__rcu_retire(&entry->head, free_entry, entry, entry_charge(map) + entry->key_size,
-                      PACE_KEEP_MEMORY);
+    stile__rcu_retire(&entry->head, free_entry, entry, entry_size(map) + entry->key_size);
 }
 
 static int has_key(struct cds_lfht_node *node, const void *wanted)
@@ -168,7 +188,8 @@ static struct entry *find(stile_hashmap_t *map, struct key key)
     return found.node ? entry_of(found.node) : NULL;
 }
 
-/* Derived from the kernel's gift to the process, which also seeds the stack protector. */
+/* Derived from the random bytes that the kernel gives each process, which also seed the stack
+ * protector. */
 static void draw_secret(stile_hashmap_t *map)
 {
     uint64_t seed[2];
@@ -201,18 +222,17 @@ int stile_hashmap_create(stile_hashmap_t **out, void (*release)(void *value))
         free(map);
         return ENOMEM;
     }
-    int saved = errno;
-    map->table = cds_lfht_new_flavor(FEWEST_BUCKETS, FEWEST_BUCKETS, 0, 0, &urcu_bp_flavor,
+    KEEP_ERRNO;
+    map->table = cds_lfht_new_flavor(FIRST_BUCKETS, FIRST_BUCKETS, 0, 0, &urcu_bp_flavor,
                                      helper_attributes(map));
-    errno = saved;
     map->release = release;
-    map->buckets = FEWEST_BUCKETS;
+    map->buckets = FIRST_BUCKETS;
     draw_secret(map);
     *out = map;
     return 0;
 }
 
-/* Deferred after any shrink, and so called after it. No other thread can reach the table. */
+/* Deferred after any resize, and so called after it. No other thread can reach the table. */
 static void tear_down(void *object)
 {
     stile_hashmap_t *map = object;
@@ -235,7 +255,7 @@ void stile_hashmap_destroy(stile_hashmap_t *map)
 {
     if (map)
         stile_rcu_defer(&map->destroy_head, tear_down, map,
-                        EMPTY_TABLE + stile_hashmap_count(map) * entry_charge(map));
+                        EMPTY_TABLE + stile_hashmap_count(map) * entry_size(map));
 }
 
 /* Returns whether the key was there already. Only `replace` then puts `entry` in the table. */
@@ -264,7 +284,7 @@ static int add(stile_hashmap_t *map, struct key key, void *value, bool replace)
     key_copy(entry->key, key);
 
     if (!link_entry(map, entry, replace)) {
-        count_insertion(map);
+        change_count(map, 1);
     } else if (!replace) {
         free(entry);
         return EEXIST;
@@ -305,7 +325,7 @@ bool stile_hashmap_remove(stile_hashmap_t *map, const void *key, size_t key_size
     if (value)
         *value = entry->value;
     retire(map, entry);
-    count_removal(map);
+    change_count(map, -1);
     return true;
 }
 

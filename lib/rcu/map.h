@@ -5,8 +5,11 @@
 #include <stdbool.h>
 #include <string.h>
 
-/* Bytes that a value with a release function is taken to hold, for the pacing of writers. */
-#define VALUE_CHARGE 256
+/* Bytes that a value is taken to free when it leaves a map, for the throttling of writers. */
+static inline size_t value_size(void (*release)(void *))
+{
+    return release ? 256 : 0;
+}
 
 /* A key as callers give it. `bytes` may be NULL if `size` is 0. */
 struct key {

@@ -1,31 +1,28 @@
-/* Deferred calls, the thread that makes them, and the pacing of writers that outrun it. */
+/* Deferred calls, and the thread that makes them: the reclaimer. */
 #ifndef STILE_RCU_RECLAIM_H
 #define STILE_RCU_RECLAIM_H
 
 #include <stile/rcu.h>
 
-#include "sys/cpu.h"
+#include "sys/clock.h"
 
 /*
- * While a reader stalls nothing can be reclaimed, so either writers stop or memory grows. Each user
- * of RCU says which it would rather have.
+ * The backlog is the sum of the sizes of the calls that are pending, in bytes. liburcu looks at a
+ * preempted reader every 10 ms, twice a grace period, and a thread that only pushes and pops a
+ * stack retires half a MiB a millisecond: it should stay under this limit.
  */
-enum pace {
-    PACE_NONE,
-    PACE_KEEP_GOING,  /* memory grows at a bounded rate */
-    PACE_KEEP_MEMORY, /* the writer all but stops */
-};
+#define BACKLOG_LIMIT (INT64_C(32) << 20)
 
-/* The pause that this thread owes once it has left its outermost read section. */
-extern INTERNAL _Thread_local enum pace stile__rcu_debt;
+/*
+ * Adds a call to those pending, which are made in order. Returns true if the backlog is then over
+ * its limit, unless the caller is the reclaimer, which must not wait for itself.
+ */
+bool stile__rcu_enqueue(stile_rcu_head_t *head, void (*reclaim)(void *), void *object, size_t size);
 
-/* stile_rcu_defer, for a caller inside a read section. Calls are made in the order of retiring. */
-void stile__rcu_retire(stile_rcu_head_t *head, void (*reclaim)(void *), void *object, size_t size,
-                       enum pace pace);
+/* Waits for the backlog to be within its limit. Returns false if the deadline came first. */
+bool stile__rcu_await_room(struct deadline deadline);
 
-void stile__rcu_pause_writer(enum pace pace);
-
-/* In a child of fork. Inherited calls wait for whatever next starts a reclaimer. */
-void stile__rcu_forget_reclaimer(void);
+/* The sum of the sizes of all calls that have begun. */
+int64_t stile__rcu_bytes_reclaimed(void);
 
 #endif

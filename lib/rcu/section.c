@@ -1,16 +1,25 @@
 /*
- * Read sections, on liburcu's "bulletproof" flavour. That one registers a thread when it first
- * reads, forgets it when it exits, and can drop the parent's readers from a child.
+ * Read sections. Where it can, this runs liburcu's inline functions, which find the thread's record
+ * at a fixed offset from the thread pointer (sys/tls.h). Otherwise it calls into liburcu.
  */
-#include "rcu/section.h"
 
 /* Inlines only the read-side functions, which liburcu keeps short enough for any licence. */
 #define _LGPL_SOURCE
 
-#include <errno.h>
 #include <pthread.h>
 #include <stdlib.h>
-#include <stile/rcu.h>
+#include <urcu/tls-compat.h>
+
+#include "rcu/foreign.h"
+#include "rcu/grace.h"
+#include "rcu/throttle.h"
+#include "sys/errors.h"
+
+/* Of liburcu's pointer to a thread's record. 0 if the inline functions are not to be used. */
+static ptrdiff_t record_offset;
+
+#undef URCU_TLS
+#define URCU_TLS(name) TLS_AT(name, record_offset)
 
 /*
  * liburcu declares a reader's record aligned to a cache line but does not place it so, which UBSan
@@ -20,79 +29,46 @@
 #include <urcu/urcu-bp.h>
 #pragma pack(pop)
 
-#include "rcu/foreign.h"
-#include "rcu/fork.h"
-#include "rcu/reclaim.h"
-
-/* For ThreadSanitizer: leaving a section releases this, and a grace period acquires it. */
-static char sections_ended;
-
-static bool is_registered(void)
+__attribute__((constructor(101))) static void find_record(void)
 {
-    return URCU_TLS(urcu_bp_reader) != NULL;
+    if (!sanitizer_release)
+        record_offset = stile__static_tls_offset(&urcu_bp_reader);
 }
 
-/* Asking liburcu would register the thread. */
-int stile__rcu_depth(void)
+/* Touches the quota, since its first use may allocate, which a signal handler's must not. */
+NOINLINE static void enter_slowly(void)
 {
-    return is_registered() ? urcu_bp_read_ongoing() : 0;
-}
-
-NOINLINE static void enter_first_section(void)
-{
-    int saved = errno;
+    KEEP_ERRNO;
+    (void)load(&FAST_TLS(stile__rcu_quota), RELAXED);
     stile__rcu_begin_use();
     urcu_bp_flavor.read_lock();
-    errno = saved;
 }
 
-/* The program may have registered this thread with liburcu itself, hence both tests. */
+/* The program may have registered this thread with liburcu itself, hence the last test. */
 void stile_rcu_read_lock(void)
 {
-    if (likely(load(&stile__rcu_in_use, RELAXED) && is_registered()))
+    if (likely(record_offset && URCU_TLS(urcu_bp_reader) && load(&stile__rcu_in_use, RELAXED)))
         urcu_bp_read_lock();
     else
-        enter_first_section();
+        enter_slowly();
 }
 
-/* The debt is taken while still inside, so that a signal handler's section never pays it. */
-NOINLINE static void leave_section_slowly(void)
+/* The quota is reset while still inside, so that a signal handler's section is never throttled. */
+NOINLINE static void leave_slowly(void)
 {
-    enum pace debt = PACE_NONE;
-    if (stile__rcu_depth() == 1) {
-        debt = stile__rcu_debt;
-        stile__rcu_debt = PACE_NONE;
-    }
-    foreign_release(&sections_ended);
-    urcu_bp_read_unlock();
-    if (debt != PACE_NONE)
-        stile__rcu_pause_writer(debt);
+    int64_t *quota = &FAST_TLS(stile__rcu_quota);
+    int64_t excess = *quota < 0 && stile__rcu_depth() == 1 ? -*quota : 0;
+    *quota += excess;
+    foreign_release(&stile__rcu_sections_ended);
+    urcu_bp_flavor.read_unlock();
+    if (excess)
+        *quota = stile__rcu_throttle(excess);
 }
 
 void stile_rcu_read_unlock(void)
 {
-    if (likely(stile__rcu_debt == PACE_NONE && !sanitizer_release))
+    if (likely(record_offset && TLS_IS_STATIC(stile__rcu_quota) && FAST_TLS(stile__rcu_quota) >= 0))
         urcu_bp_read_unlock();
     else
-        leave_section_slowly();
-}
-
-/* liburcu sleeps in poll, a cancellation point, with its lock held. */
-void stile__rcu_await_readers(void)
-{
-    int saved = errno;
-    int cancel_state = 0;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    stile__rcu_grace_period();
-    foreign_acquire(&sections_ended);
-    pthread_setcancelstate(cancel_state, NULL);
-    errno = saved;
-}
-
-int stile_rcu_synchronize(void)
-{
-    if (stile__rcu_depth() > 0)
-        return EDEADLK;
-    stile__rcu_await_readers();
-    return 0;
+        leave_slowly();
 }

@@ -12,7 +12,8 @@ tests_lockfree_libsubjects_la_LIBADD = tests/lockfree/libhistory.la tests/libsup
 	lib/libstile.la
 
 LOCKFREE_SUITES = tests/lockfree/checker tests/lockfree/containers tests/lockfree/memory \
-	tests/lockfree/progress tests/lockfree/rcu tests/lockfree/values
+	tests/lockfree/progress tests/lockfree/rcu tests/lockfree/resize tests/lockfree/throttle \
+	tests/lockfree/values
 check_PROGRAMS += $(LOCKFREE_SUITES)
 TESTS += $(LOCKFREE_SUITES)
 
@@ -31,9 +32,17 @@ tests_lockfree_memory_LDADD = tests/lockfree/libsubjects.la
 tests_lockfree_rcu_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_lockfree_rcu_LDADD = tests/lockfree/libsubjects.la
 
+tests_lockfree_resize_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_lockfree_resize_LDADD = tests/lockfree/libsubjects.la
+
+tests_lockfree_throttle_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_lockfree_throttle_LDADD = tests/lockfree/libsubjects.la
+
 tests_lockfree_values_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_lockfree_values_LDADD = tests/lockfree/libsubjects.la
 
-LOCKFREE_SHELL_TESTS = tests/lockfree/preloaded.sh tests/lockfree/sanitized-user.sh
+LOCKFREE_SHELL_TESTS = tests/lockfree/plugin.sh tests/lockfree/preloaded.sh \
+	tests/lockfree/sanitized-user.sh
 TESTS += $(LOCKFREE_SHELL_TESTS)
-EXTRA_DIST += $(LOCKFREE_SHELL_TESTS) tests/lockfree/sanitized-user.c
+EXTRA_DIST += $(LOCKFREE_SHELL_TESTS) tests/lockfree/plugin.c tests/lockfree/plugin-host.c \
+	tests/lockfree/sanitized-user.c

@@ -6,7 +6,6 @@
 #include <gnu/lib-names.h>
 #include <link.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <stile.h>
 #include <string.h>
@@ -29,7 +28,7 @@ enum {
     SEGMENT_SLOTS = 240 /* of stile_queue */
 };
 
-static struct take {
+static struct trial {
     const struct subject *subject;
     enum verb interrupted;
     void *object;
@@ -38,11 +37,11 @@ static struct take {
     volatile bool is_copy;
     volatile int freezes;
     volatile int harmful_freezes;
-} take;
+} trial;
 
 static void record(struct operation operation)
 {
-    history_record(&take.history, 0, take.subject->perform, take.object, operation);
+    history_record(&trial.history, 0, trial.subject->perform, trial.object, operation);
 }
 
 /* Laps a ring several times, and comes back to the frozen thread's key and its neighbours. */
@@ -50,9 +49,9 @@ static void carry_on(bool may_add, bool may_remove)
 {
     for (uintptr_t lap = 1; lap <= 3; lap++) {
         for (uintptr_t i = 0; may_remove && i <= CAPACITY; i++)
-            record(removal(take.subject, i));
+            record(removal(trial.subject, i));
         for (uintptr_t i = 0; may_add && i <= CAPACITY; i++) {
-            struct operation operation = addition(take.subject, i);
+            struct operation operation = addition(trial.subject, i);
             operation.argument += 10 * lap;
             record(operation);
         }
@@ -61,8 +60,8 @@ static void carry_on(bool may_add, bool may_remove)
 
 static void *overtake(void *unused)
 {
-    bool shares_roles = take.subject != &subjects[SPSC];
-    carry_on(shares_roles || take.interrupted == POP, shares_roles || take.interrupted == PUSH);
+    bool shares_roles = trial.subject != &subjects[SPSC];
+    carry_on(shares_roles || trial.interrupted == POP, shares_roles || trial.interrupted == PUSH);
     return unused;
 }
 
@@ -88,12 +87,12 @@ static void on_trap(int signal, siginfo_t *info, void *context)
     (void)info;
     greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
     registers[REG_EFL] &= ~TRAP_FLAG;
-    if (!take.stepping)
+    if (!trial.stepping)
         return;
     if (!dl_iterate_phdr(lies_in_libc, (void *)registers[REG_RIP])) {
         pid_t copy = (pid_t)syscall(SYS_fork); /* no handlers: nothing may be tidied up */
         if (copy == 0) {
-            take.is_copy = true;
+            trial.is_copy = true;
             pthread_t other;
             if (pthread_create(&other, NULL, overtake, NULL) || pthread_join(other, NULL))
                 abort();
@@ -101,43 +100,43 @@ static void on_trap(int signal, siginfo_t *info, void *context)
         }
         int status = -1;
         waitpid(copy, &status, 0);
-        take.freezes++;
-        take.harmful_freezes += status != 0;
+        trial.freezes++;
+        trial.harmful_freezes += status != 0;
     }
     registers[REG_EFL] |= TRAP_FLAG;
 }
 
 static void perform_stepwise(void *object, struct operation *operation)
 {
-    take.stepping = true;
+    trial.stepping = true;
     raise(SIGTRAP);
-    take.subject->perform(object, operation);
-    take.stepping = false;
+    trial.subject->perform(object, operation);
+    trial.stepping = false;
 }
 
-/* `worn` items pass through beforehand, and `held` are inside when the operation begins. */
-static int harmful_freezes(const struct subject *subject, int worn, int held, enum verb verb)
+/* `passed` items pass through beforehand, and `held` are inside when the operation begins. */
+static int harmful_freezes(const struct subject *subject, int passed, int held, enum verb verb)
 {
-    take = (struct take){
+    trial = (struct trial){
         .subject = subject, .interrupted = verb, .object = subject_new(subject, CAPACITY)};
-    for (int i = 0; i < worn; i++) {
-        subject_do(subject, take.object, addition(subject, 0));
-        subject_do(subject, take.object, removal(subject, 0));
+    for (int i = 0; i < passed; i++) {
+        subject_do(subject, trial.object, addition(subject, 0));
+        subject_do(subject, trial.object, removal(subject, 0));
     }
     for (int i = 0; i < held; i++)
         record(addition(subject, (uintptr_t)i));
 
-    history_record(&take.history, 1, perform_stepwise, take.object,
+    history_record(&trial.history, 1, perform_stepwise, trial.object,
                    (struct operation){.verb = (int)verb, .key = 1, .argument = 99});
-    if (take.is_copy) {
+    if (trial.is_copy) {
         carry_on(true, true);
         struct contents *empty = contents_new(subject->bounded ? CAPACITY : ROOM);
-        _exit(!history_is_linearizable(&take.history, model_of(subject->model, empty)));
+        _exit(!history_is_linearizable(&trial.history, model_of(subject->model, empty)));
     }
-    ck_assert_msg(take.freezes > 20, "single-stepping does not work here");
-    history_clear(&take.history);
-    subject->destroy(take.object);
-    return take.harmful_freezes;
+    ck_assert_msg(trial.freezes > 20, "single-stepping does not work here");
+    history_clear(&trial.history);
+    subject->destroy(trial.object);
+    return trial.harmful_freezes;
 }
 
 static void never_return(void *started)
@@ -147,7 +146,7 @@ static void never_return(void *started)
 }
 
 /* The reclaimer is frozen as well, so none is started, with SIGTRAP blocked, under stepping. */
-static void set_stage(void)
+static void set_up(void)
 {
     static stile_rcu_head_t head;
     static struct latch started;
@@ -199,7 +198,7 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("progress");
     TCase *frozen = add_case(suite, "frozen");
-    tcase_add_checked_fixture(frozen, set_stage, NULL);
+    tcase_add_checked_fixture(frozen, set_up, NULL);
     tcase_add_loop_test(frozen, others_go_on_past_a_frozen_push_or_pop, SPSC, ORDMAP);
     tcase_add_loop_test(frozen, others_go_on_past_a_thread_frozen_between_segments, 0, 2);
     tcase_add_loop_test(frozen, others_go_on_past_a_frozen_map_update, ORDMAP, SUBJECTS);
@@ -211,8 +210,7 @@ Suite *test_suite(void)
 
 Suite *test_suite(void)
 {
-    puts("skipped: single-stepping needs x86-64 and no sanitizer");
-    exit(77);
+    skip("single-stepping needs x86-64 and no sanitizer");
 }
 
 #endif

@@ -2,7 +2,6 @@
 #include <dirent.h>
 #include <errno.h>
 #include <sched.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -148,6 +147,9 @@ static struct record *new_record(void)
     return record;
 }
 
+static int reads;
+
+/* Thread 0 ends the test, but not before the readers have had their chance. */
 static void read_or_replace(int thread, void *unused)
 {
     (void)unused;
@@ -158,6 +160,7 @@ static void read_or_replace(int thread, void *unused)
             sched_yield();
         if (!record->alive)
             ck_abort_msg("a reader saw a reclaimed record");
+        __atomic_fetch_add(&reads, 1, __ATOMIC_RELAXED);
     }
     for (int i = 0; thread == 1 && !LOAD(&calls); i++) {
         struct record *old = stile_rcu_exchange(&published, new_record());
@@ -166,7 +169,7 @@ static void read_or_replace(int thread, void *unused)
         else if (stile_rcu_free(old) != 0)
             abort();
     }
-    for (int i = 0; thread == 0 && i < 20; i++) {
+    for (int i = 0; thread == 0 && (i < 20 || LOAD(&reads) < 10000); i++) {
         struct record *old = stile_rcu_exchange(&published, new_record());
         stile_rcu_synchronize();
         kill_record(old);
@@ -239,9 +242,13 @@ START_TEST(helper_thread_exists_only_while_there_is_something_to_reclaim)
 }
 END_TEST
 
-/* ThreadSanitizer forbids new threads after a fork with threads; ASan's malloc may be left locked.
- */
-#if !SANITIZED
+static void require_threads_after_fork(void)
+{
+    if (SANITIZED)
+        skip("a sanitizer cannot start a thread after fork, or leaves its malloc locked");
+    if (getenv("STILE_EMULATOR"))
+        skip("the emulator cannot start a thread after fork");
+}
 
 static void expect_success(pid_t child)
 {
@@ -361,8 +368,6 @@ START_TEST(map_survives_fork_while_it_is_resized)
 }
 END_TEST
 
-#endif
-
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("rcu");
@@ -376,16 +381,11 @@ Suite *test_suite(void)
     TCase *threads = add_case(suite, "threads");
     tcase_add_test(threads, threads_that_exit_even_inside_a_section_hold_nothing_up);
     tcase_add_test(threads, helper_thread_exists_only_while_there_is_something_to_reclaim);
-#if !SANITIZED
-    if (getenv("STILE_EMULATOR")) {
-        (void)fputs("skipped fork: the emulator cannot start a thread after fork\n", stderr);
-        return suite;
-    }
     TCase *forks = add_case(suite, "fork");
+    tcase_add_checked_fixture(forks, require_threads_after_fork, NULL);
     tcase_add_test(forks, child_of_fork_is_free_of_the_parents_readers);
     tcase_add_test(forks, section_lasts_through_a_fork_that_meets_a_grace_period);
     tcase_add_test(forks, child_of_fork_makes_the_calls_that_had_not_begun);
     tcase_add_test(forks, map_survives_fork_while_it_is_resized);
-#endif
     return suite;
 }

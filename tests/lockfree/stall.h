@@ -1,7 +1,8 @@
-/* A reader that stays in its section until it is let go. */
+/* What holds up reclaiming: a reader that stays in its section, or a lack of threads. */
 #ifndef STILE_TESTS_STALL_H
 #define STILE_TESTS_STALL_H
 
+#include <check.h>
 #include <stile/rcu.h>
 
 #include "support/threads.h"
@@ -35,6 +36,15 @@ static inline void stall_end(struct stall *stall)
 {
     latch_set(&stall->let_go);
     worker_join(&stall->reader);
+}
+
+/* By a default stack size that cannot be had. */
+static inline void forbid_new_threads(bool forbidden)
+{
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, (size_t)1 << (forbidden ? 60 : 23));
+    ck_assert_int_eq(pthread_setattr_default_np(&attributes), 0);
 }
 
 #endif

@@ -65,6 +65,7 @@ START_TEST(cell_update_starts_over_after_a_conflict_and_spares_old_versions)
     ck_assert_uint_eq(version, 3);
     const struct twins *new = stile_cell_peek(cell, &version);
     stile_cell_destroy(cell);
+    ck_assert(!stile_rcu_try_barrier());
     ck_assert(version == 3 && old->left == 0 && new->left == 2);
 }
 END_TEST
@@ -235,31 +236,30 @@ struct survey {
     int writers_done;
 };
 
-struct tally {
+struct scan {
     bool ordered;
     uint64_t least;
     int steady;
 };
 
-static int tally_entry(const void *key, size_t size, void *value, void *context)
+static int check_entry(const void *key, size_t size, void *value, void *context)
 {
-    struct tally *tally = context;
+    struct scan *scan = context;
     uint64_t number = be64toh(*(const uint64_t *)key);
-    tally->steady += number % STEADY_EVERY == 0;
+    scan->steady += number % STEADY_EVERY == 0;
     bool wrong = size != sizeof number || (uintptr_t)value != number ||
-                 (tally->ordered && number < tally->least);
-    tally->least = number + 1;
+                 (scan->ordered && number < scan->least);
+    scan->least = number + 1;
     return wrong;
 }
 
 static void look_over(const struct survey *survey)
 {
-    struct tally tally = {.ordered = survey->subject == &subjects[ORDMAP]};
-    int wrong = tally.ordered
-                    ? stile_ordmap_range(survey->map, NULL, 0, NULL, 0, tally_entry, &tally)
-                    : stile_hashmap_for_each(survey->map, tally_entry, &tally);
-    if (wrong || tally.steady != KEYS / STEADY_EVERY)
-        ck_abort_msg("an iteration went wrong, after %d steady keys", tally.steady);
+    struct scan scan = {.ordered = survey->subject == &subjects[ORDMAP]};
+    int wrong = scan.ordered ? stile_ordmap_range(survey->map, NULL, 0, NULL, 0, check_entry, &scan)
+                             : stile_hashmap_for_each(survey->map, check_entry, &scan);
+    if (wrong || scan.steady != KEYS / STEADY_EVERY)
+        ck_abort_msg("an iteration went wrong, after %d steady keys", scan.steady);
     for (uintptr_t key = 0; key < KEYS; key += STEADY_EVERY)
         if (subject_do(survey->subject, survey->map, (struct operation){.verb = GET, .key = key})
                 .result != key)
