@@ -20,8 +20,20 @@ int count_thread(pthread_t *thread, const pthread_attr_t *attr, void *(*body)(vo
     return error;
 }
 
+static void *do_nothing(void *unused)
+{
+    return unused;
+}
+
 int main(void)
 {
+    /* The control: a thread that the library starts is counted. */
+    stile_thread_t *thread;
+    if (stile_thread_start(&thread, NULL, do_nothing, NULL) != 0 ||
+        stile_thread_join(thread, NULL) != 0 || threads_started != 1)
+        abort();
+    threads_started = 0;
+
     stile_hashmap_t *map;
     if (stile_hashmap_create(&map, NULL) != 0)
         abort();
