@@ -8,8 +8,8 @@ STILE_BEGIN_DECLS
 
 typedef struct stile_cond {
     uint32_t guard;
-    uint32_t pins;
-    struct stile_cond_waiter_ *oldest;
+    uint32_t reserved;
+    struct stile_cond_waiter_ *first;
 } stile_cond_t;
 
 /* clang-format off */
@@ -21,7 +21,7 @@ STILE_API void stile_cond_wait(stile_cond_t *cond, stile_mutex_t *mutex) STILE_R
 STILE_API int stile_cond_wait_until(stile_cond_t *cond, stile_mutex_t *mutex,
                                     const struct timespec *deadline) STILE_REQUIRES(*mutex);
 
-/* Wakes the thread that has waited longest. */
+/* Wakes the thread that has waited longest, of those with the highest real-time priority. */
 STILE_API void stile_cond_signal(stile_cond_t *cond);
 
 /* Wakes every waiter. None touches `cond` after this returns, so it may be freed at once. */

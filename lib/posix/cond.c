@@ -7,7 +7,7 @@
 #include "sys/cancel.h"
 
 struct posix_waiter {
-    cond_waiter_t core;
+    struct futex_cond_waiter core;
     pthread_mutex_t *mutex;
     const struct mutex_steps *steps;
     bool counted; /* among the mutex's users */
@@ -32,7 +32,7 @@ int stile__posix_cond_destroy(pthread_cond_t *cond)
 {
     if (cond_is_forwarded(as_cond(cond)))
         return NEXT(pthread_cond_destroy)(cond);
-    stile__cond_drain(&as_cond(cond)->core);
+    stile__futex_cond_drain(&as_cond(cond)->core);
     return 0;
 }
 
@@ -62,7 +62,7 @@ static int retake_mutex(struct posix_waiter *self)
 static void cancelled(void *waiter)
 {
     struct posix_waiter *self = waiter;
-    stile__cond_abandon(&self->core);
+    stile__futex_cond_abandon(&self->core);
     retake_mutex(self);
 }
 
@@ -75,16 +75,16 @@ int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
     struct posix_waiter self;
     self.mutex = mutex;
     self.steps = steps;
-    stile__cond_enqueue(&cond->core, &self.core, true);
+    stile__futex_cond_enter(&cond->core, &self.core);
     int error = release_mutex(&self);
     if (error) {
-        stile__cond_abandon(&self.core);
+        stile__futex_cond_abandon(&self.core);
         return error;
     }
 
     cleanup_t cleanup;
     cleanup_push(&cleanup, cancelled, &self);
-    int result = stile__cond_await(&self.core, deadline);
+    int result = stile__futex_cond_await(&self.core, deadline, true);
     cleanup_pop(&cleanup, false);
 
     error = retake_mutex(&self);

@@ -4,7 +4,7 @@
 
 #include "posix/layout.h"
 #include "posix/next.h"
-#include "sync/cond.h"
+#include "sync/futex_cond.h"
 
 static inline struct posix_cond *as_cond(pthread_cond_t *cond)
 {
@@ -15,7 +15,7 @@ static inline struct posix_cond *as_cond(pthread_cond_t *cond)
 static inline bool cond_is_forwarded(const struct posix_cond *cond)
 {
     const uint64_t *flags = cond->glibc_flags;
-    return load(&flags[0], RELAXED) | load(&flags[1], RELAXED) | load(&flags[2], RELAXED);
+    return load(&flags[0], RELAXED) | load(&flags[1], RELAXED);
 }
 
 int stile__posix_cond_init(pthread_cond_t *cond, const pthread_condattr_t *attr);
@@ -41,7 +41,7 @@ static inline int stile__posix_cond_signal(pthread_cond_t *cond)
 {
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_signal)(cond);
-    cond_signal(&as_cond(cond)->core);
+    futex_cond_wake(&as_cond(cond)->core, false);
     return 0;
 }
 
@@ -49,7 +49,7 @@ static inline int stile__posix_cond_broadcast(pthread_cond_t *cond)
 {
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_broadcast)(cond);
-    cond_broadcast(&as_cond(cond)->core);
+    futex_cond_wake(&as_cond(cond)->core, true);
     return 0;
 }
 

@@ -25,14 +25,14 @@ static inline int thrd_result(int error)
 
 /* Stepping aside has a function of its own, so that the usual path needs no stack frame. */
 #define EXPORT(result, name, versions, parameters, arguments, operation)                           \
+    STILE_API result stile_export_##name parameters;                                               \
     static COLD result step_aside_##name parameters                                                \
     {                                                                                              \
-        return NEXT(name) arguments;                                                               \
+        return stile__must_step_aside() ? NEXT(name) arguments : stile_export_##name arguments;    \
     }                                                                                              \
-    STILE_API result stile_export_##name parameters;                                               \
     __attribute__((aligned(64))) result stile_export_##name parameters                             \
     {                                                                                              \
-        return must_step_aside() ? step_aside_##name arguments : (operation);                      \
+        return may_step_aside() ? step_aside_##name arguments : (operation);                       \
     }                                                                                              \
     __asm__(versions("stile_export_" #name, #name));
 
@@ -46,7 +46,10 @@ static inline int thrd_result(int error)
 
 /* NOLINTEND(bugprone-macro-parentheses) */
 
+/* NOLINTNEXTLINE(misc-no-recursion): once, at the first call */
 SYMBOLS(EXPORT)
 OLD_SYMBOLS(EXPORT_OLD)
+
+#include "posix/watched.h"
 
 #endif

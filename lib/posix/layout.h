@@ -10,9 +10,10 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <stile/barrier.h>
-#include <stile/cond.h>
 #include <stile/rwlock.h>
 #include <stile/sem.h>
+
+#include "sync/futex_cond.h"
 
 #define OVERLAY __attribute__((may_alias))
 
@@ -29,12 +30,15 @@ struct OVERLAY posix_mutex {
     uint32_t tag;
 };
 
-/* glibc's flags lie somewhere in `glibc_flags`, depending on its build. Stile leaves all zero. */
+/*
+ * glibc's flags lie somewhere in `glibc_flags`, depending on its build. Stile leaves all zero. The
+ * eight bytes after that may hold anything: glibc 2.41.0's static initialiser leaves them out.
+ */
 struct OVERLAY posix_cond {
-    stile_cond_t core;
-    uint64_t glibc_flags[3];
+    struct futex_cond core;
     clockid_t clock;
     uint32_t tag;
+    uint64_t glibc_flags[2];
 };
 
 struct OVERLAY posix_rwlock {
@@ -51,6 +55,7 @@ struct OVERLAY posix_rwlock {
 struct OVERLAY posix_sem {
     stile_sem_t core;
     uint32_t tag;
+    struct spinner_times times;
 };
 
 /* The core's `reserved` is nonzero in a shared barrier. */
@@ -78,8 +83,9 @@ MATCHES(posix_mutex, hints, pthread_mutex_t, __list);
 FITS(posix_cond, pthread_cond_t);
 _Static_assert(offsetof(pthread_cond_t, __data.__wrefs) >=
                        offsetof(struct posix_cond, glibc_flags) &&
-                   offsetof(pthread_cond_t, __data.__wrefs) < offsetof(struct posix_cond, clock),
+                   offsetof(pthread_cond_t, __data.__wrefs) < sizeof(struct posix_cond),
                "glibc's flags are where Stile looks for them");
+_Static_assert(sizeof(struct posix_cond) <= 40, "every static initialiser covers this much");
 _Static_assert(CLOCK_REALTIME == 0, "a static initialiser chooses the real-time clock");
 
 FITS(posix_rwlock, pthread_rwlock_t);

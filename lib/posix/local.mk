@@ -1,6 +1,9 @@
 # The POSIX operations, which the tracing library links too.
 noinst_LTLIBRARIES += lib/libposix.la
 lib_libposix_la_SOURCES = lib/posix/layout.h lib/posix/symbols.h lib/posix/exports.h \
+	lib/posix/watched.h \
+	lib/posix/deepbind.c lib/posix/deepbind.h \
+	lib/posix/futex.c lib/posix/futex.h \
 	lib/posix/next.c lib/posix/next.h \
 	lib/posix/barrier.c lib/posix/barrier.h \
 	lib/posix/cond.c lib/posix/cond.h \

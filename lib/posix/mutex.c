@@ -16,7 +16,6 @@ static uint32_t type_of(const struct posix_mutex *mutex)
     return load(&mutex->kind, RELAXED) & KIND_TYPE;
 }
 
-/* Only the caller could have stored its own id, so a relaxed load is enough to tell. */
 static bool is_mine(const struct posix_mutex *mutex)
 {
     return load(&mutex->owner, RELAXED) == thread_id();
@@ -68,12 +67,7 @@ static inline int relock(struct posix_mutex *mutex, int errorcheck_result)
     uint32_t type = type_of(mutex);
     if ((type != PTHREAD_MUTEX_RECURSIVE && type != PTHREAD_MUTEX_ERRORCHECK) || !is_mine(mutex))
         return NOT_A_RELOCK;
-    if (type == PTHREAD_MUTEX_ERRORCHECK)
-        return errorcheck_result;
-    if (mutex->depth == UINT32_MAX)
-        return EAGAIN;
-    mutex->depth++;
-    return 0;
+    return type == PTHREAD_MUTEX_ERRORCHECK ? errorcheck_result : posix_mutex_lock_again(mutex);
 }
 
 static inline int become_owner(struct posix_mutex *mutex)

@@ -1,7 +1,8 @@
-/* pthread_mutex_t. A default mutex that is free is handled here, and all else in mutex.c. */
+/* pthread_mutex_t. A default or recursive mutex that is free is handled here, and all else in mutex.c. */
 #ifndef STILE_POSIX_MUTEX_H
 #define STILE_POSIX_MUTEX_H
 
+#include <errno.h>
 #include <sys/single_threaded.h>
 
 #include "posix/layout.h"
@@ -34,7 +35,7 @@ int stile__posix_mutex_clocklock(pthread_mutex_t *mutex, clockid_t clock,
 int stile__posix_mutex_lock_any(pthread_mutex_t *mutex);
 int stile__posix_mutex_unlock_any(pthread_mutex_t *mutex);
 
-/* The rest of a default mutex's lock and unlock, once the fast step has failed. Both return 0. */
+/* The rest of such a mutex's lock and unlock, once the fast step has failed. Both return 0. */
 int stile__posix_mutex_contend(struct posix_mutex *mutex);
 int stile__posix_mutex_hand_over(struct posix_mutex *mutex);
 
@@ -70,24 +71,50 @@ static inline int posix_mutex_release(struct posix_mutex *mutex)
     return 0;
 }
 
+static inline int posix_mutex_lock_again(struct posix_mutex *mutex)
+{
+    if (unlikely(mutex->depth == UINT32_MAX))
+        return EAGAIN;
+    mutex->depth++;
+    return 0;
+}
+
+/* Only the caller could have stored its own id in `owner`, so a relaxed load is enough to tell. */
 static inline int stile__posix_mutex_lock(pthread_mutex_t *object)
 {
     struct posix_mutex *mutex = as_mutex(object);
+    uint32_t kind = load(&mutex->kind, RELAXED);
     ptrdiff_t id_offset = load(&stile__thread_id_offset, RELAXED);
-    if (unlikely(load(&mutex->kind, RELAXED) != PTHREAD_MUTEX_NORMAL || !id_offset))
+    if (unlikely(kind > PTHREAD_MUTEX_RECURSIVE || !id_offset))
         return stile__posix_mutex_lock_any(object);
-    if (!posix_mutex_take_fast(mutex))
+
+    pid_t self = thread_id_at(id_offset);
+    if (likely(kind == PTHREAD_MUTEX_NORMAL)) {
+        if (!posix_mutex_take_fast(mutex))
+            return stile__posix_mutex_contend(mutex);
+    } else if (load(&mutex->owner, RELAXED) == self) {
+        return posix_mutex_lock_again(mutex);
+    } else if (posix_mutex_take_fast(mutex)) {
+        mutex->depth = 1;
+    } else {
         return stile__posix_mutex_contend(mutex);
-    posix_mutex_own(mutex, thread_id_at(id_offset));
+    }
+    posix_mutex_own(mutex, self);
     return 0;
 }
 
 static inline int stile__posix_mutex_unlock(pthread_mutex_t *object)
 {
     struct posix_mutex *mutex = as_mutex(object);
-    if (unlikely(load(&mutex->kind, RELAXED) != PTHREAD_MUTEX_NORMAL))
+    uint32_t kind = load(&mutex->kind, RELAXED);
+    if (likely(kind == PTHREAD_MUTEX_NORMAL))
+        return posix_mutex_release(mutex);
+
+    ptrdiff_t id_offset = load(&stile__thread_id_offset, RELAXED);
+    if (unlikely(kind != PTHREAD_MUTEX_RECURSIVE || !id_offset ||
+                 load(&mutex->owner, RELAXED) != thread_id_at(id_offset)))
         return stile__posix_mutex_unlock_any(object);
-    return posix_mutex_release(mutex);
+    return --mutex->depth ? 0 : posix_mutex_release(mutex);
 }
 
 #endif

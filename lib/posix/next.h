@@ -13,24 +13,31 @@
 
 struct next_functions {
     SYMBOLS(NEXT_FIELD)
+    WATCHED_SYMBOLS(NEXT_FIELD)
     OLD_SYMBOLS(OLD_NEXT_FIELD)
 };
 
 extern INTERNAL struct next_functions stile__next;
 
 /* Fills stile__next. A constructor does this, so only a call that comes before it has to. */
-__attribute__((constructor(101), cold)) void stile__find_next(void);
+COLD void stile__find_next(void);
 
 #define NEXT(name)                                                                                 \
     (likely(load(&stile__next.name, RELAXED)) ? (void)0 : stile__find_next(),                      \
      load(&stile__next.name, RELAXED))
 
-void tsan_init(void) __asm__("__tsan_init") __attribute__((weak));
+/*
+ * Whether every call must end in glibc. ThreadSanitizer sends some calls on to a preload and some
+ * past it, and Helgrind and DRD watch only libc's functions.
+ */
+COLD bool stile__must_step_aside(void);
 
-/* ThreadSanitizer sends some calls on to a preload and some past it, so all must end in glibc. */
-static inline bool must_step_aside(void)
+/* The same, but it also says yes until that has been asked once. */
+extern INTERNAL bool stile__may_step_aside;
+
+static inline bool may_step_aside(void)
 {
-    return unlikely(tsan_init != NULL);
+    return unlikely(load(&stile__may_step_aside, RELAXED));
 }
 
 /* The clocks that a deadline may be on. */

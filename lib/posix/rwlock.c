@@ -155,7 +155,7 @@ int stile__posix_rwlock_tryrdlock(pthread_rwlock_t *object)
         return NEXT(pthread_rwlock_tryrdlock)(object);
     if (gate_is_shut(lock))
         return EBUSY;
-    return rwlock_read_lock_fast(&lock->core) ? 0 : stile__rwlock_try_read_lock(&lock->core);
+    return stile__rwlock_try_read_lock(&lock->core);
 }
 
 int stile__posix_rwlock_trywrlock(pthread_rwlock_t *object)

@@ -36,7 +36,9 @@ static inline int sem_result(int error)
 static inline int posix_sem_wait(struct posix_sem *sem, struct deadline deadline)
 {
     pthread_testcancel();
-    return sem_take_fast(&sem->core) ? 0 : sem_result(stile__sem_wait(&sem->core, deadline, true));
+    return sem_take_fast(&sem->core)
+               ? 0
+               : sem_result(stile__sem_wait(&sem->core, &sem->times, deadline, true));
 }
 
 static inline int stile__posix_sem_wait(sem_t *sem)
@@ -50,7 +52,7 @@ static inline int stile__posix_sem_post(sem_t *sem)
 {
     if (unlikely(sem_is_forwarded(as_sem(sem))))
         return NEXT(sem_post)(sem);
-    return sem_result(sem_give(&as_sem(sem)->core));
+    return sem_result(sem_give(&as_sem(sem)->core, &as_sem(sem)->times));
 }
 
 #endif

@@ -9,6 +9,7 @@
 #ifndef STILE_POSIX_SYMBOLS_H
 #define STILE_POSIX_SYMBOLS_H
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <threads.h>
@@ -117,8 +118,17 @@
     X(int, cnd_timedwait, MOVED_C11, (cnd_t *c, mtx_t *m, AT), (c, m, at), thrd_result(FACE(cond_timedwait)(CND, MTX, at))) \
     X(void, call_once, MOVED_C11, (once_flag *o, void (*routine)(void)), (o, routine), (void)FACE(once)((pthread_once_t *)o, routine))
 
-#define SYMBOLS(X) \
-    MUTEX_SYMBOLS(X) COND_SYMBOLS(X) RWLOCK_SYMBOLS(X) SEM_SYMBOLS(X) OTHER_SYMBOLS(X) C11_SYMBOLS(X)
+#define PLAIN_SYMBOLS(X) MUTEX_SYMBOLS(X) RWLOCK_SYMBOLS(X) SEM_SYMBOLS(X) OTHER_SYMBOLS(X) C11_SYMBOLS(X)
+#define SYMBOLS(X)       PLAIN_SYMBOLS(X) COND_SYMBOLS(X)
+
+/* Functions that Stile has to know of, but does not replace: see watched.h. Each has one version. */
+#define WATCHED_SYMBOLS(X) \
+    X(long, syscall, V_BASE, (long number, ...)) \
+    X(int, prctl, V_BASE, (int option, ...)) \
+    X(void *, dlopen, "GLIBC_2.34", (const char *file, int mode)) \
+    X(void *, dlmopen, "GLIBC_2.34", (Lmid_t namespace, const char *file, int mode)) \
+    X(int, sched_setscheduler, V_BASE, (pid_t thread, int policy, const struct sched_param *param)) \
+    X(int, pthread_setschedparam, V_BASE, (pthread_t thread, int policy, const struct sched_param *param))
 
 /* Before glibc 2.3.2 a condition variable was one pointer. X(name, parameters, arguments) */
 #if defined(__x86_64__)

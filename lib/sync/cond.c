@@ -1,54 +1,49 @@
 /*
- * The condition variable is a queue of waiters, each a node on its thread's stack. A signal takes
- * the oldest off the queue and releases it, so it goes to a thread that was waiting when it was
- * sent, and no later waiter can steal it.
+ * The native condition variable is a queue of waiters, each a node on its thread's stack, in order
+ * of priority and then of age. A signal takes the first off the queue and releases it, so it goes
+ * to a thread that was waiting when it was sent, and no later waiter can steal it.
  *
- * A waiter that is alone takes a seat instead (cond_seats.h), which comes before the queue.
- *
- * The rest is about lifetimes. A released thread may at once pop its node or free the cond, so:
+ * It needs no destructor, because a released thread may at once pop its node or free the cond:
  *
  * - A waker unlocks the guard before it releases anyone, and reads a node only before that.
- * - A queued waiter watches its node and not the cond. Before it goes back to the cond to give up,
- *   it says so with LEAVING. A waker waits that out, which keeps the cond alive.
- * - A signalled waiter that is then cancelled needs the cond to pass the signal on. So a signal
- *   pins a cancellable waiter that has others behind it, and a drain waits for the pins.
+ * - A waiter watches its node and not the cond. Before it goes back to the cond to give up, it says
+ *   so with LEAVING. A waker waits that out, which keeps the cond alive.
  */
 #include "sync/cond.h"
 
 #include <errno.h>
 
 #include "wait/policy.h"
-#include "wait/refcount.h"
 
 /* A node's state. */
 enum {
-    ASLEEP = 1U << 0,    /* by the waiter: the release must wake it */
-    LEAVING = 1U << 1,   /* by the waiter, and alone: it is busy with the cond */
-    CLAIMED = 1U << 2,   /* by a waker: it is off the queue, and too late to leave */
-    RELEASED = 1U << 3,  /* by a waker: the same, and the node is the waiter's again */
-    IN_HALL = 1U << 4,   /* by the waiter: like ASLEEP, but it sleeps in the hall */
-    BROADCAST = 1U << 5, /* by a waker, with RELEASED: others were released too */
+    ASLEEP = 1U << 0,        /* by the waiter: the release must wake it */
+    LEAVING = 1U << 1,       /* by the waiter, and alone: it is busy with the cond */
+    CLAIMED = 1U << 2,       /* by a waker: it is off the queue, and too late to leave */
+    RELEASED = 1U << 3,      /* by a waker: the same, and the node is the waiter's again */
+    ASLEEP_SHARED = 1U << 4, /* by the waiter: like ASLEEP, but on a shared futex */
+    BROADCAST = 1U << 5,     /* by a waker, with RELEASED: others were released too */
 };
 
 /*
  * A thread sleeps on its own node, where a signal wakes it alone. But a broadcast would then make a
  * system call for each, and be preempted between them with the mutex held. So a thread whose last
- * wake-up was a broadcast sleeps in a hall instead: a futex that conds share, which is never freed,
+ * wake-up was a broadcast sleeps instead on a futex that conds share, which is never freed,
  * and whose value only ever has to change. Classes keep most other sleepers there undisturbed.
  */
 enum {
-    HALL_BITS = 6
+    SHARED_FUTEX_BITS = 6
 };
 
 static struct {
     _Alignas(CACHE_LINE) uint32_t futex;
-} halls[1 << HALL_BITS];
+} shared_futexes[1 << SHARED_FUTEX_BITS];
 
 static __thread bool expects_broadcast;
 
-static uint32_t *hall_of(const stile_cond_t *cond)
+static uint32_t *shared_futex_of(const stile_cond_t *cond)
 {
-    return &halls[address_hash(cond, HALL_BITS)].futex;
+    return &shared_futexes[address_hash(cond, SHARED_FUTEX_BITS)].futex;
 }
 
 static uint32_t class_of(const cond_waiter_t *waiter)
@@ -61,8 +56,7 @@ static void lock_queue(stile_cond_t *cond)
     if (stile__guard_lock(&cond->guard))
         return;
     /* Any waiters were the parent's. Their stacks may belong to other threads by now. */
-    store(&cond->oldest, NULL, RELAXED);
-    store(&cond->pins, 0, RELAXED);
+    store(&cond->first, NULL, RELAXED);
 }
 
 static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
@@ -70,85 +64,68 @@ static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
     waiter->queued = false;
     waiter->prev->next = waiter->next;
     waiter->next->prev = waiter->prev;
-    /* Release: whoever sees the queue empty in queue_is_idle also sees the guard taken. */
-    if (load(&cond->oldest, RELAXED) == waiter)
-        store(&cond->oldest, waiter->next == waiter ? NULL : waiter->next, RELEASE);
+    /* Release: whoever sees the queue empty in cond_is_idle also sees the guard taken. */
+    if (load(&cond->first, RELAXED) == waiter)
+        store(&cond->first, waiter->next == waiter ? NULL : waiter->next, RELEASE);
 }
 
-static void pin(cond_waiter_t *waiter)
+static void insert_after(cond_waiter_t *self, cond_waiter_t *prev)
 {
-    if (!waiter->pinned)
-        refcount_add(&waiter->cond->pins, ONE_PIN);
-    waiter->pinned = true;
+    self->prev = prev;
+    self->next = prev->next;
+    self->next->prev = self;
+    prev->next = self;
 }
 
-/* The waiter's last touch of the cond. A seat serves as a pin. */
-static void unpin(cond_waiter_t *self)
-{
-    if (self->seat || self->pinned)
-        refcount_add(&self->cond->pins, self->seat ? -(int32_t)self->seat : -ONE_PIN);
-}
-
-static bool may_sit(const stile_cond_t *cond)
-{
-    /* Seats that were taken before a fork are cleared by the first use of the guard. */
-    return !expects_broadcast && guard_is_free_since_fork(&cond->guard) &&
-           !load(&cond->oldest, RELAXED);
-}
-
-void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self, bool posix)
+void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self)
 {
     self->cond = cond;
-    self->seat = posix && may_sit(cond) ? seat_take(cond) : 0;
-    if (self->seat)
-        return;
-
     self->state = 0;
-    self->posix = posix;
+    self->priority = stile__priority(stile__now());
     self->queued = true;
-    self->pinned = false;
+    self->next = self->prev = self;
 
     lock_queue(cond);
-    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
-    if (oldest) {
-        self->next = oldest;
-        self->prev = oldest->prev;
-        oldest->prev->next = self;
-        oldest->prev = self;
+    cond_waiter_t *first = load(&cond->first, RELAXED);
+    if (!first || first->priority < self->priority) {
+        if (first)
+            insert_after(self, first->prev);
+        store(&cond->first, self, RELAXED);
     } else {
-        self->next = self->prev = self;
-        store(&cond->oldest, self, RELAXED);
+        cond_waiter_t *prev = first->prev;
+        while (prev->priority < self->priority)
+            prev = prev->prev;
+        insert_after(self, prev);
     }
     guard_unlock(&cond->guard);
 }
 
 /* Sleeps once, if the state is still `seen`. Returns as stile__futex_wait does. */
-static int sleep_once(cond_waiter_t *self, uint32_t seen, struct deadline deadline,
-                      bool cancellable)
+static int sleep_once(cond_waiter_t *self, uint32_t seen, struct deadline deadline)
 {
     uint32_t *futex = &self->state;
-    uint32_t asleep = (seen & CLAIMED) | (expects_broadcast ? IN_HALL : ASLEEP);
+    uint32_t asleep = (seen & CLAIMED) | (expects_broadcast ? ASLEEP_SHARED : ASLEEP);
     uint32_t expected = asleep;
-    if (asleep & IN_HALL) {
-        /* Read before the swap, so that a waker who sees IN_HALL changes the value after it. */
-        futex = hall_of(self->cond);
+    if (asleep & ASLEEP_SHARED) {
+        /* Read before the swap, so that a waker who sees ASLEEP_SHARED changes the value after it.
+         */
+        futex = shared_futex_of(self->cond);
         expected = load(futex, ACQUIRE);
     }
     if (!cas_from(&self->state, seen, asleep, RELEASE))
         return EAGAIN;
-    return (cancellable ? stile__futex_wait_cancellable
-                        : stile__futex_wait)(futex, expected, class_of(self), deadline);
+    return stile__futex_wait(futex, expected, class_of(self), deadline);
 }
 
 /* Returns 0 once released, or the deadline's error. The acquire pairs with mark(). */
-static int sleep_until_released(cond_waiter_t *self, struct deadline deadline, bool cancellable)
+static int sleep_until_released(cond_waiter_t *self, struct deadline deadline)
 {
     uint32_t seen;
     while (!((seen = load(&self->state, ACQUIRE)) & RELEASED)) {
-        int result = sleep_once(self, seen, deadline, cancellable);
+        int result = sleep_once(self, seen, deadline);
         if (result == ETIMEDOUT || result == EINVAL)
             return result;
-        /* If that wake was for someone else, the hall is too busy to stay in. */
+        /* If that wake was for someone else, the shared futex is too busy. */
         expects_broadcast &= result != 0;
     }
     expects_broadcast = seen & BROADCAST;
@@ -175,49 +152,16 @@ static bool try_to_leave(cond_waiter_t *self)
     return queued;
 }
 
-/* Ends a wait early. Returns false if it had been chosen for a wake-up after all. */
-static bool give_up(cond_waiter_t *self)
-{
-    if (self->seat)
-        return seat_give_up(self->cond, self->seat);
-    if (try_to_leave(self))
-        return true;
-    sleep_until_released(self, NO_DEADLINE, false);
-    return false;
-}
-
-static int await_in_seat(cond_waiter_t *self, struct wait *wait)
-{
-    stile__wait_shares_line(wait);
-    while (stile__wait_spin(wait))
-        if (seat_is_called(self->cond, self->seat))
-            return 0;
-    return seat_sleep(self->cond, self->seat, wait->deadline);
-}
-
-static int await_in_queue(cond_waiter_t *self, struct wait *wait)
-{
-    while (!(load(&self->state, ACQUIRE) & RELEASED) && stile__wait_spin(wait))
-        ;
-    return sleep_until_released(self, wait->deadline, self->posix);
-}
-
 int stile__cond_await(cond_waiter_t *self, struct deadline deadline)
 {
     struct wait wait = wait_begin(WAIT_FOR_EVENT, self->cond, deadline);
-    int result = self->seat ? await_in_seat(self, &wait) : await_in_queue(self, &wait);
-    if (result != 0 && !give_up(self))
-        result = 0;
-    unpin(self);
+    while (!(load(&self->state, ACQUIRE) & RELEASED) && stile__wait_spin(&wait))
+        ;
+    int result = sleep_until_released(self, deadline);
+    if (result != 0 && !try_to_leave(self))
+        result = sleep_until_released(self, NO_DEADLINE);
     stile__wait_end(&wait);
     return result;
-}
-
-void stile__cond_abandon(cond_waiter_t *self)
-{
-    if (!give_up(self) && (self->seat || self->pinned))
-        cond_signal(self->cond);
-    unpin(self);
 }
 
 /*
@@ -236,7 +180,7 @@ static uint32_t mark(uint32_t *state, uint32_t bits, uint32_t likeliest)
     return seen;
 }
 
-/* Returns the waiter's class if it has still to be woken in the hall, else 0. */
+/* Returns the waiter's class if it has still to be woken on the shared futex, else 0. */
 static uint32_t release(cond_waiter_t *waiter, uint32_t bits, uint32_t likeliest)
 {
     uint32_t *state = &waiter->state;
@@ -244,79 +188,62 @@ static uint32_t release(cond_waiter_t *waiter, uint32_t bits, uint32_t likeliest
     uint32_t before = mark(state, bits, likeliest);
     if (before & ASLEEP)
         stile__futex_wake(state, 1, ANY_CLASS);
-    return before & IN_HALL ? class : 0;
+    return before & ASLEEP_SHARED ? class : 0;
 }
 
 /* Release: a sleeper that reads the new value also sees that it has been released. */
-static void wake_in_hall(uint32_t *hall, uint32_t classes)
+static void wake_shared(uint32_t *futex, uint32_t classes)
 {
     if (classes) {
-        fetch_add(hall, 1, RELEASE);
-        stile__futex_wake(hall, EVERYONE, classes);
+        fetch_add(futex, 1, RELEASE);
+        stile__futex_wake(futex, EVERYONE, classes);
     }
 }
 
 void stile__cond_signal(stile_cond_t *cond)
 {
     lock_queue(cond);
-    cond_waiter_t *waiter = load(&cond->oldest, RELAXED);
+    cond_waiter_t *waiter = load(&cond->first, RELAXED);
     if (waiter) {
         cpu_prefetch_to_write(waiter);
         dequeue(cond, waiter);
-        if (waiter->posix && waiter->next != waiter)
-            pin(waiter);
     }
     guard_unlock(&cond->guard);
 
     if (waiter)
-        wake_in_hall(hall_of(cond), release(waiter, RELEASED, 0));
+        wake_shared(shared_futex_of(cond), release(waiter, RELEASED, 0));
 }
 
 /* Empties the queue, and returns it as a list. */
 static cond_waiter_t *dequeue_all(stile_cond_t *cond)
 {
     lock_queue(cond);
-    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
-    if (oldest) {
-        oldest->prev->next = NULL;
-        store(&cond->oldest, NULL, RELEASE);
+    cond_waiter_t *first = load(&cond->first, RELAXED);
+    if (first) {
+        first->prev->next = NULL;
+        store(&cond->first, NULL, RELEASE);
     }
-    for (cond_waiter_t *waiter = oldest; waiter; waiter = waiter->next)
+    for (cond_waiter_t *waiter = first; waiter; waiter = waiter->next)
         waiter->queued = false;
     guard_unlock(&cond->guard);
-    return oldest;
+    return first;
 }
 
 void stile__cond_broadcast(stile_cond_t *cond)
 {
-    cond_waiter_t *oldest = queue_is_idle(cond) ? NULL : dequeue_all(cond);
+    cond_waiter_t *first = dequeue_all(cond);
 
     /* The first thread released may free the cond, so none may be left that could return to it. */
-    for (cond_waiter_t *waiter = oldest; waiter; waiter = waiter->next)
+    for (cond_waiter_t *waiter = first; waiter; waiter = waiter->next)
         mark(&waiter->state, CLAIMED, 0);
-    seat_call(cond);
-    if (!oldest)
+    if (!first)
         return;
 
-    uint32_t bits = oldest->next ? RELEASED | BROADCAST : RELEASED;
+    uint32_t bits = first->next ? RELEASED | BROADCAST : RELEASED;
     uint32_t classes = 0;
-    for (cond_waiter_t *waiter = oldest, *next; waiter; waiter = next) {
+    for (cond_waiter_t *waiter = first, *next; waiter; waiter = next) {
         next = waiter->next;
         classes |= release(waiter, bits, CLAIMED);
     }
-    wake_in_hall(hall_of(cond), classes);
-}
-
-void stile__cond_drain(stile_cond_t *cond)
-{
-    if (load(&cond->pins, ACQUIRE) == 0 && queue_is_idle(cond))
-        return;
-
-    lock_queue(cond);
-    cond_waiter_t *oldest = load(&cond->oldest, RELAXED);
-    for (cond_waiter_t *waiter = oldest; waiter;
-         waiter = waiter->next == oldest ? NULL : waiter->next)
-        pin(waiter);
-    guard_unlock(&cond->guard);
-    refcount_await(&cond->pins, 0);
+    wake_shared(shared_futex_of(cond), classes);
 }

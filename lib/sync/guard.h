@@ -1,7 +1,7 @@
 /*
- * The lock inside a condition variable: three states like the mutex, in the low bits of a word
- * whose rest is the epoch of the process that last took it. One swap thus both takes the guard and
- * finds out that a fork has come between, even if a thread that is now gone held it then.
+ * The lock inside the native condition variable: three states like the mutex, in the low bits of a
+ * word whose rest is the epoch of the process that last took it. One swap thus both takes the guard
+ * and finds out that a fork has come between, even if a thread that is now gone held it then.
  */
 #ifndef STILE_SYNC_GUARD_H
 #define STILE_SYNC_GUARD_H
@@ -29,12 +29,6 @@ static inline void guard_unlock(uint32_t *guard)
 static inline bool guard_is_free(const uint32_t *guard)
 {
     return (load(guard, ACQUIRE) & GUARD_STATE) == UNLOCKED;
-}
-
-/* Free, and last held in this process. */
-static inline bool guard_is_free_since_fork(const uint32_t *guard)
-{
-    return load(guard, ACQUIRE) == (guard_epoch() | UNLOCKED);
 }
 
 #endif

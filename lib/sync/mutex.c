@@ -9,11 +9,12 @@
  * UNLOCKED back, with release order. That alone gives exclusion. No wake-up is lost, because
  *
  *   while a thread sleeps without a time limit of its own, either the word is CONTESTED
- *   or a woken thread owes that mark.
+ *   or a woken thread is going to make it so.
  *
- * A thread makes the mark before it sleeps, and the unlock that erases it wakes one sleeper, who
- * cannot know if others remain and so owes it again. It pays when it takes the lock or goes back to
- * sleep. Until then unlocks make no system call: one wake-up is in flight at a time.
+ * A thread marks the word CONTESTED before it sleeps, and the unlock that erases the mark wakes one
+ * sleeper. That one cannot know if others remain, so it marks the word again when it takes the lock
+ * or goes back to sleep. Until then unlocks make no system call: one wake-up is in flight at a
+ * time.
  *
  * This is glibc's protocol too, so its code may work on the same word. All else here, who spins
  * and whose turn it is, only chooses when a thread tries; see wait/policy.h and wait/handoff.h.
@@ -45,7 +46,7 @@ void stile__mutex_unlock(uint32_t *word, const uint32_t *hints)
         stile__handoff_wake(word, seen);
 }
 
-static bool is_promised(const struct contender *self)
+static bool has_handoff(const struct contender *self)
 {
     return self->own.bits & HINT_HANDOFF;
 }
@@ -57,13 +58,13 @@ static bool may_take(const struct contender *self)
 
 static bool take(struct contender *self)
 {
-    /* Threads that deferred to a promise are asleep, and should not wait out its lapse. */
-    bool mark = self->was_woken || is_promised(self);
+    /* Threads that deferred to a hand-off are asleep, and should not wait for it to time out. */
+    bool mark = self->was_woken || has_handoff(self);
     return cas_from(self->word, UNLOCKED, mark ? CONTESTED : LOCKED, ACQUIRE);
 }
 
 /* A woken thread goes on even if another does, which also clears a hint left by a fork. */
-static bool become_watcher(struct contender *self)
+static bool become_spinner(struct contender *self)
 {
     return !(fetch_or(self->hints, HINT_SPINNING, RELAXED) & HINT_SPINNING) || self->was_woken;
 }
@@ -72,7 +73,7 @@ static bool become_watcher(struct contender *self)
 static bool spin(struct contender *self)
 {
     struct wait wait = wait_begin(WAIT_FOR_LOCK, self->word, self->deadline);
-    if (is_promised(self))
+    if (has_handoff(self))
         stile__wait_is_next(&wait);
 
     unsigned misses = 0;
@@ -83,7 +84,7 @@ static bool spin(struct contender *self)
             if (!taken)
                 stile__wait_lost_race(&wait);
         }
-        if (!taken && ++misses == FREE_LOOKS && !become_watcher(self))
+        if (!taken && ++misses == FREE_LOOKS && !become_spinner(self))
             return false;
     }
 
@@ -96,8 +97,8 @@ static bool spin(struct contender *self)
 /* Sleeps on a mutex that is held. Returns 0, or the deadline's error. */
 static int sleep_marked(struct contender *self)
 {
-    int result =
-        stile__futex_wait(self->word, CONTESTED, handoff_classes(&self->own), self->deadline);
+    int result = stile__futex_wait(self->word, CONTESTED,
+                                   stile__handoff_classes(self->hints, &self->own), self->deadline);
     if (result == ETIMEDOUT || result == EINVAL)
         return result;
     self->was_woken = result == 0;
@@ -106,7 +107,7 @@ static int sleep_marked(struct contender *self)
     return 0;
 }
 
-/* Sleeps on a mutex that is promised to another. That is brief, so a mark that is owed can wait. */
+/* Sleeps on a mutex that is being handed to another. That is brief, so the mark can wait. */
 static void defer(struct contender *self)
 {
     if (stile__handoff_defer(self->hints, &self->own, self->word, UNLOCKED) == 0)

@@ -14,7 +14,7 @@ enum {
     CONTESTED = 2,
 };
 
-/* Takes no notice of a promise: a mutex that nobody holds must not refuse a try. */
+/* Takes no notice of a hand-off: a mutex that nobody holds must not refuse a try. */
 static inline bool mutex_try_lock(uint32_t *word)
 {
     return load(word, RELAXED) == UNLOCKED && cas_from(word, UNLOCKED, LOCKED, ACQUIRE);

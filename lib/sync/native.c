@@ -72,7 +72,7 @@ int stile_mutex_lock_until(stile_mutex_t *mutex, const struct timespec *deadline
 PART int wait_on_cond(stile_cond_t *cond, stile_mutex_t *mutex, struct deadline deadline)
 {
     cond_waiter_t self;
-    stile__cond_enqueue(cond, &self, false);
+    stile__cond_enqueue(cond, &self);
     unlock_mutex(mutex);
     int result = OBSERVED(OBSERVE_COND_WAIT, OBSERVED_PATIENCE(deadline), cond, NULL,
                           stile__cond_await(&self, deadline));
@@ -92,19 +92,27 @@ int stile_cond_wait_until(stile_cond_t *cond, stile_mutex_t *mutex, const struct
 
 void stile_cond_signal(stile_cond_t *cond)
 {
-    cond_signal(cond);
+    if (!cond_is_idle(cond))
+        stile__cond_signal(cond);
 }
 
 void stile_cond_broadcast(stile_cond_t *cond)
 {
-    cond_broadcast(cond);
+    if (!cond_is_idle(cond))
+        stile__cond_broadcast(cond);
 }
 
 /* Semaphore */
 
+static struct spinner_times *times_of(stile_sem_t *sem)
+{
+    _Static_assert(sizeof(struct spinner_times) == sizeof sem->reserved, "the times fit");
+    return (struct spinner_times *)&sem->reserved;
+}
+
 static int wait_on_sem(stile_sem_t *sem, struct deadline deadline)
 {
-    return sem_take_fast(sem) ? 0 : stile__sem_wait(sem, deadline, false);
+    return sem_take_fast(sem) ? 0 : stile__sem_wait(sem, times_of(sem), deadline, false);
 }
 
 int stile_sem_init(stile_sem_t *sem, unsigned count)
@@ -133,7 +141,7 @@ int stile_sem_wait_until(stile_sem_t *sem, const struct timespec *deadline)
 int stile_sem_post(stile_sem_t *sem)
 {
     observe_release(sem);
-    return sem_give(sem);
+    return sem_give(sem, times_of(sem));
 }
 
 unsigned stile_sem_count(const stile_sem_t *sem)
@@ -193,7 +201,7 @@ void stile_rwlock_downgrade(stile_rwlock_t *lock)
 {
     /* An observer sees an unlock, and then a read lock that cannot have waited. */
     ON_LOCK(UNLOCK, FOREVER, lock, (stile__rwlock_release_write(lock, ONE_READER), 0));
-    ON_LOCK(READ_LOCK, TRY, lock, (note_read_hold(lock), 0));
+    ON_LOCK(READ_LOCK, TRY, lock, (note_read_hold(lock, 1), 0));
 }
 
 /* Barrier */

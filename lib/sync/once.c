@@ -19,37 +19,15 @@ enum {
     EPOCH_SHIFT = 3,
 };
 
-struct run {
-    uint32_t *word; /* NULL once the run has ended */
-    uint32_t outcome;
-    cleanup_t cleanup;
-};
-
-static void end_run(void *arg)
+static void end_run(uint32_t *word, uint32_t outcome)
 {
-    struct run *run = arg;
-    uint32_t *word = run->word;
-    run->word = NULL;
-    if (exchange(word, run->outcome, RELEASE) & AWAITED)
+    if (exchange(word, outcome, RELEASE) & AWAITED)
         stile__futex_wake(word, EVERYONE, ANY_CLASS);
 }
 
-static void leave_scope(struct run *run)
+static void abandon_run(void *word)
 {
-    if (run->word)
-        cleanup_pop(&run->cleanup, true);
-}
-
-/*
- * An exception runs only the cleanup attribute. Cancellation through a routine that has no unwind
- * tables runs only glibc's list. So the run ends by whichever comes first.
- */
-static void run_routine(uint32_t *word, void (*routine)(void *), void *arg)
-{
-    struct run run __attribute__((cleanup(leave_scope))) = {.word = word, .outcome = NOT_RUN};
-    cleanup_push(&run.cleanup, end_run, &run);
-    routine(arg);
-    run.outcome = ONCE_DONE;
+    end_run(word, NOT_RUN);
 }
 
 int stile__once_call(uint32_t *word, void (*routine)(void *), void *arg, struct deadline deadline)
@@ -60,7 +38,8 @@ int stile__once_call(uint32_t *word, void (*routine)(void *), void *arg, struct 
     for (uint32_t seen; (seen = load(word, ACQUIRE)) != ONCE_DONE;) {
         if ((seen & ~(uint32_t)AWAITED) != running) {
             if (cas_from(word, seen, running, ACQUIRE)) {
-                run_routine(word, routine, arg);
+                stile__call_with_cleanup(routine, arg, abandon_run, word);
+                end_run(word, ONCE_DONE);
                 return 0;
             }
         } else if (!stile__wait_spin(&wait) && cas_from(word, seen, running | AWAITED, RELAXED)) {

@@ -35,14 +35,11 @@ static int lock_until(stile_pi_mutex_t *mutex, const struct timespec *at)
     return error;
 }
 
-/* A refusal need not last: another thread of the cycle may time out, or memory may come free. */
+/* A failure need not last: another thread of the cycle may time out, or memory may come free. */
 static int lock(stile_pi_mutex_t *mutex)
 {
-    while (unlikely(lock_until(mutex, NULL))) {
-        uint32_t never_woken = 0;
-        struct timespec retry;
-        stile__futex_wait(&never_woken, 0, ANY_CLASS, deadline_after(RETRY_INTERVAL, &retry));
-    }
+    while (unlikely(lock_until(mutex, NULL)))
+        futex_nap(RETRY_INTERVAL);
     return 0;
 }
 
@@ -51,7 +48,8 @@ static int unlock(stile_pi_mutex_t *mutex, uint32_t self)
     if (likely(cas_from(&mutex->word, self, 0, RELEASE)))
         return 0;
     fetch_or(&mutex->word, 0, RELEASE);
-    return stile__futex_unlock_pi(&mutex->word);
+    stile__futex_unlock_pi(&mutex->word);
+    return 0;
 }
 
 void stile_pi_mutex_lock(stile_pi_mutex_t *mutex)

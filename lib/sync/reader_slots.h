@@ -15,11 +15,11 @@
 
 struct reading_thread {
     const void **row; /* NULL until the thread asks for one */
-    /*
-     * For each column, the sum of the receipts of the read locks that the thread holds. It shows
-     * when the thread does not hold a lock, with no limit on how many it does.
-     */
-    uint64_t receipts[SLOT_COLUMNS];
+    /* For each column, the read locks that the thread holds, in slots or not. */
+    struct read_holds {
+        uintptr_t count;
+        uintptr_t addresses; /* XORed together, so with a count of 1 it is that lock's */
+    } holds[SLOT_COLUMNS];
 };
 
 DECLARE_FAST_TLS(struct reading_thread, stile__reader);
@@ -34,26 +34,23 @@ static inline unsigned slot_column(const void *lock)
     return address_hash(lock, SLOT_COLUMN_BITS);
 }
 
-static inline uint64_t read_receipt(const void *lock)
+/* `change` is 1 for a lock and -1 for an unlock. */
+static inline void note_read_hold(const void *lock, int change)
 {
-    return (uint64_t)(uintptr_t)lock << 16 | 1;
+    struct read_holds *holds = &FAST_TLS(stile__reader).holds[slot_column(lock)];
+    holds->count += (uintptr_t)change;
+    holds->addresses ^= (uintptr_t)lock;
 }
 
-static inline void note_read_hold(const void *lock)
-{
-    FAST_TLS(stile__reader).receipts[slot_column(lock)] += read_receipt(lock);
-}
-
-static inline void note_read_release(const void *lock)
-{
-    FAST_TLS(stile__reader).receipts[slot_column(lock)] -= read_receipt(lock);
-}
-
-/* False only if the sum is of no locks, or of one other. */
+/*
+ * Whether this thread holds `lock` to read. May wrongly say yes, which only lets it pass a waiting
+ * writer. Says no wrongly only if it has unlocked for others, and then the hold-back times out.
+ */
 static inline bool may_hold_to_read(const void *lock)
 {
-    uint64_t sum = FAST_TLS(stile__reader).receipts[slot_column(lock)];
-    return sum != 0 && ((uint16_t)sum != 1 || sum % read_receipt(lock) == 0);
+    const struct read_holds *holds = &FAST_TLS(stile__reader).holds[slot_column(lock)];
+    return holds->count == 1 ? holds->addresses == (uintptr_t)lock
+                             : holds->count || holds->addresses;
 }
 
 /* By a lock that this thread holds already, or by another in the same column. */

@@ -10,7 +10,8 @@ static bool release_to(stile_rwlock_t *lock, uint64_t *seen, uint64_t next)
 {
     if (!(next & HOLD_BACK) || (*seen & WRITER))
         next &= ~READERS_ASLEEP;
-    /* A writer that is making way gets the lock when it falls free: no reader depends on it now. */
+    /* A writer that is backing off gets the lock when it falls free: no reader depends on it now.
+     */
     if (rwlock_is_free(next) && (next & TIMEOUTS) && (next & WRITERS_ASLEEP) && !(*seen & WRITER))
         next |= HOLD_BACK;
     /* After a downgrade too: a writer has to be awake to hold new readers back. */
@@ -61,13 +62,13 @@ void stile__rwlock_end_bias(stile_rwlock_t *lock, uint64_t seen)
         ;
 }
 
-void stile__rwlock_rouse(stile_rwlock_t *lock, uint64_t bits, uint64_t more)
+void stile__rwlock_wake_all(stile_rwlock_t *lock, uint64_t bits, uint64_t more)
 {
     uint64_t seen = load(&lock->state, RELAXED);
     uint64_t next;
     do {
         next = seen & ~(bits | READERS_ASLEEP | WRITERS_ASLEEP);
-        /* A full count steps back, since writers must see every lapse as a change. */
+        /* A full count steps back, since writers must see every time-out as a change. */
         next = (next & TIMEOUTS) == TIMEOUTS ? next - more : next + more;
     } while (!cas(&lock->state, &seen, next, RELAXED, RELAXED));
     stile__futex_wake(low_half(&lock->state), EVERYONE, ANY_CLASS);

@@ -5,8 +5,8 @@
  *
  *   WRITER          a writer holds the lock
  *   READERS_ASLEEP  whoever clears this wakes all readers. May be set with none asleep.
- *   WRITERS_ASLEEP  whoever clears this wakes one writer, who owes the bit again as the mutex's
- *                   woken thread owes its mark. May be set with none asleep.
+ *   WRITERS_ASLEEP  whoever clears this wakes one writer, who sets it again, as the mutex's
+ *                   woken thread does its mark. May be set with none asleep.
  *   BIASED          readers record their holds in slots (reader_slots.h), and only read this word
  *   COLLECTING      one thread is emptying this lock's slots
  *   SWEPT           the slots hold nothing left by an earlier lock at this address
@@ -17,11 +17,11 @@
  * A reader fills a slot and then checks BIASED; a writer clears BIASED and then collects the slots
  * into the count. All four are sequentially consistent, so one of the two sees the other.
  *
- * The remaining bits give each side its turn. They lapse, and exclusion does not depend on them:
+ * The remaining bits give each side its turn. They time out, and exclusion does not depend on them:
  *
  *   HOLD_BACK       a writer waits for the readers to drain, so new ones should not join them
- *   TIMEOUTS          how often that has lapsed. A write ends the count at 0, or at 1 as a warning.
- *   READER_STARVING      a reader has waited too long, so writers should leave a free lock to it
+ *   TIMEOUTS        how often that has timed out since the last write; see rwlock_write.c
+ *   READER_STARVING a reader has waited too long, so writers should leave a free lock to it
  *
  * Among themselves, writers take turns as the mutex's waiters do (wait/handoff.h).
  */
@@ -78,8 +78,8 @@ static inline uint64_t rwlock_with_reader(uint64_t state)
 
 /*
  * How long a hold-back lasts. It starts above the drain of short sections, some of them preempted,
- * and doubles with each lapse so as to outlast longer ones. But readers that glibc would never have
- * stopped must not seem hung, so it ends at half a second.
+ * and doubles with each time-out so as to outlast longer ones. But readers that glibc would never
+ * have stopped must not seem hung, so it ends at half a second.
  */
 static inline int64_t rwlock_hold_back_time(uint64_t state)
 {
@@ -104,7 +104,7 @@ void stile__rwlock_release_write(stile_rwlock_t *lock, uint64_t readers);
 void stile__rwlock_end_bias(stile_rwlock_t *lock, uint64_t seen);
 
 /* Clears `bits` and wakes every sleeper, so that each looks afresh. Adds `more` to the state. */
-void stile__rwlock_rouse(stile_rwlock_t *lock, uint64_t bits, uint64_t more);
+void stile__rwlock_wake_all(stile_rwlock_t *lock, uint64_t bits, uint64_t more);
 
 /* Takes back a slot that was filled too late. */
 COLD void stile__rwlock_leave_slot(stile_rwlock_t *lock);
@@ -130,14 +130,14 @@ static inline bool rwlock_read_lock_fast(stile_rwlock_t *lock)
                !cas(&lock->state, &seen, rwlock_with_reader(seen), ACQUIRE, RELAXED)) {
         return false;
     }
-    note_read_hold(lock);
+    note_read_hold(lock, 1);
     return true;
 }
 
 /* `seen` is the state as the caller has read it while holding the lock. */
 static inline void rwlock_read_unlock(stile_rwlock_t *lock, uint64_t seen)
 {
-    note_read_release(lock);
+    note_read_hold(lock, -1);
     if (likely(seen & BIASED) && likely(slot_empty(lock)))
         return;
     if ((seen & WRITERS_ASLEEP) || rwlock_readers(seen) <= 0 ||

@@ -8,7 +8,7 @@ struct reader {
     stile_rwlock_t *lock;
     struct deadline deadline;
     bool passes;   /* is not subject to HOLD_BACK */
-    bool due;      /* has set READER_STARVING */
+    bool starving; /* has set READER_STARVING */
     int64_t since; /* when it first went to sleep */
 };
 
@@ -37,8 +37,13 @@ void stile__rwlock_leave_slot(stile_rwlock_t *lock)
         stile__rwlock_release_counted(lock);
 }
 
-/* One attempt on a state that has no WRITER. Returns 0, EAGAIN if full, or EBUSY if it changed. */
-static int enter(stile_rwlock_t *lock, uint64_t seen)
+/*
+ * One attempt on a state that has no WRITER. Returns 0, EAGAIN if full, or EBUSY if it changed.
+ *
+ * A try does nothing towards a bias. On glibc a lock that is only ever tried needs no futex, and so
+ * works in shared memory without being marked for that; but slots are private to a process.
+ */
+static int enter(stile_rwlock_t *lock, uint64_t seen, bool is_try)
 {
     if (seen & BIASED) {
         if (!FAST_TLS(stile__reader).row)
@@ -49,9 +54,10 @@ static int enter(stile_rwlock_t *lock, uint64_t seen)
     if (rwlock_readers(seen) >= MAX_READERS)
         return EAGAIN;
 
-    if (!cas(&lock->state, &seen, rwlock_with_reader(seen), ACQUIRE, RELAXED))
+    if (!cas(&lock->state, &seen, is_try ? seen + ONE_READER : rwlock_with_reader(seen), ACQUIRE,
+             RELAXED))
         return EBUSY;
-    if (rwlock_is_due_for_bias(seen))
+    if (!is_try && rwlock_is_due_for_bias(seen))
         begin_bias(lock);
     return 0;
 }
@@ -60,9 +66,9 @@ int stile__rwlock_try_read_lock(stile_rwlock_t *lock)
 {
     int result = EBUSY;
     for (uint64_t seen; result == EBUSY && !((seen = load(&lock->state, RELAXED)) & WRITER);)
-        result = enter(lock, seen);
+        result = enter(lock, seen, true);
     if (result == 0)
-        note_read_hold(lock);
+        note_read_hold(lock, 1);
     return result;
 }
 
@@ -76,10 +82,10 @@ static int sleep_on(stile_rwlock_t *lock, uint64_t seen, uint64_t bits, struct d
 }
 
 /* Sleeps while a writer holds the lock. Returns 0 or the deadline's error. */
-static int sit_out_writer(struct reader *self, uint64_t seen, int64_t waited)
+static int await_writer(struct reader *self, uint64_t seen, int64_t waited)
 {
-    self->due |= waited >= STARVATION_TIME;
-    int result = sleep_on(self->lock, seen, self->due ? READER_STARVING : 0, self->deadline);
+    self->starving |= waited >= STARVATION_TIME;
+    int result = sleep_on(self->lock, seen, self->starving ? READER_STARVING : 0, self->deadline);
     return result == ETIMEDOUT || result == EINVAL ? result : 0;
 }
 
@@ -92,7 +98,7 @@ static void hold_back(struct reader *self, uint64_t seen, int64_t waited)
     int64_t rest = rwlock_hold_back_time(seen) - waited;
     int64_t left = stile__time_left(self->deadline);
     if (rest <= 0)
-        stile__rwlock_rouse(self->lock, HOLD_BACK, ONE_TIMEOUT);
+        stile__rwlock_wake_all(self->lock, HOLD_BACK, ONE_TIMEOUT);
 
     struct timespec at;
     self->passes = rest <= 0 || left == 0 ||
@@ -106,7 +112,7 @@ static int sleep_once(struct reader *self, uint64_t seen)
     if (!self->since)
         self->since = now;
     if (seen & WRITER)
-        return sit_out_writer(self, seen, now - self->since);
+        return await_writer(self, seen, now - self->since);
     hold_back(self, seen, now - self->since);
     return 0;
 }
@@ -123,11 +129,11 @@ int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
         stile__wait_lost_race(&wait);
 
     for (;; seen = load(&lock->state, RELAXED)) {
-        /* Phases alternate: a reader that has sat out one writer does not wait for the next. */
-        self.passes |= (seen & WRITER) != 0;
+        /* A reader that has waited for one writer does not wait for the next; nor an urgent one. */
+        self.passes |= (seen & WRITER) || ((seen & HOLD_BACK) && is_realtime());
 
         if (!(seen & WRITER) && (self.passes || !(seen & HOLD_BACK))) {
-            result = enter(lock, seen);
+            result = enter(lock, seen, false);
             if (result != EBUSY)
                 break;
             stile__wait_lost_race(&wait);
@@ -140,10 +146,10 @@ int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
         }
     }
 
-    if (self.due)
+    if (self.starving)
         fetch_and(&lock->state, ~READER_STARVING, RELAXED);
     if (result == 0)
-        note_read_hold(lock);
+        note_read_hold(lock, 1);
     stile__wait_end(&wait);
     return result;
 }

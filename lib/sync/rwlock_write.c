@@ -1,25 +1,39 @@
-/* A writer's way into the reader-writer lock, when the fast path of rwlock.h is shut. */
+/*
+ * A writer's way into the reader-writer lock, when the fast path of rwlock.h is shut.
+ *
+ * Behind another writer it waits as on a mutex. Behind readers it sets HOLD_BACK, so that they
+ * drain. They may not: a reader may hold the lock for long, or wait for one that is held back. Then
+ * a held-back reader times out, clears the bit and counts that in TIMEOUTS. The writer backs off,
+ * so that readers get some use of the lock, and tries again with a hold-back twice as long.
+ */
 #include <errno.h>
 
 #include "sync/rwlock.h"
+#include "sys/errors.h"
 #include "wait/policy.h"
 
 struct writer {
     stile_rwlock_t *lock;
-    struct deadline deadline;
+    struct wait wait;
     struct own_hints own;
-    uint64_t owed;      /* WRITERS_ASLEEP, if it has used up a wake */
-    uint64_t lapses;    /* the TIMEOUTS that it has made way for */
-    bool holds_back;    /* has set HOLD_BACK since then */
-    int64_t making_way; /* until when it makes way for the latest; or 0 */
+    bool was_woken;        /* so it must set WRITERS_ASLEEP again, for any that still sleep */
+    bool has_held_back;    /* since the last time-out */
+    uint64_t timeouts;     /* TIMEOUTS as it last saw them */
+    int64_t backoff_until; /* 0 if there have been none */
 };
 
-/* If the readers drained unhindered after a lapse, the next writer too begins by making way. */
-static bool take(stile_rwlock_t *lock, uint64_t seen, uint64_t owed, bool held_back)
+/*
+ * Takes a free lock, and forgets the time-outs. But if the readers only drained during a back-off,
+ * holding them back is likely to fail again, so one is left and the next writer backs off at once.
+ */
+static bool take(const struct writer *self, uint64_t seen)
 {
-    uint64_t lapses = (seen & TIMEOUTS) && !held_back ? ONE_TIMEOUT : 0;
-    uint64_t next = (seen & ~(HOLD_BACK | TIMEOUTS | STREAK)) | WRITER | lapses | owed;
-    return cas(&lock->state, &seen, next, ACQUIRE, RELAXED);
+    uint64_t next = (seen & ~(HOLD_BACK | TIMEOUTS | STREAK)) | WRITER;
+    if ((seen & TIMEOUTS) && !self->has_held_back)
+        next |= ONE_TIMEOUT;
+    if (self->was_woken)
+        next |= WRITERS_ASLEEP;
+    return cas(&self->lock->state, &seen, next, ACQUIRE, RELAXED);
 }
 
 bool stile__rwlock_try_write_lock(stile_rwlock_t *lock)
@@ -30,95 +44,117 @@ bool stile__rwlock_try_write_lock(stile_rwlock_t *lock)
             stile__rwlock_end_bias(lock, seen);
         else if (!rwlock_is_free(seen))
             return false;
-        else if (take(lock, seen, 0, false))
+        else if (take(&(struct writer){.lock = lock}, seen))
             return true;
     }
 }
 
+/* Fails if the state is no longer `seen`. */
+static bool announce_sleep(struct writer *self, uint64_t seen)
+{
+    return cas_from(&self->lock->state, seen, seen | WRITERS_ASLEEP, RELAXED);
+}
+
 /*
- * After a hold-back has lapsed, readers run unhindered for at least half as long as the next will
- * last, so readers that depend on each other get a fair part of the time. Returns how much of that
- * is left.
+ * Spins a step or sleeps once on a lock that is held, for at most `limit` ns if that is not 0.
+ * Returns 0, or the deadline's error.
  */
-static int64_t time_to_make_way(struct writer *self, uint64_t seen)
-{
-    if ((seen & TIMEOUTS) != self->lapses) {
-        self->lapses = seen & TIMEOUTS;
-        self->holds_back = false;
-        self->making_way = self->lapses ? stile__now() + rwlock_hold_back_time(seen) / 2 : 0;
-    }
-    int64_t left = self->making_way ? self->making_way - stile__now() : 0;
-    return left > 0 ? left : 0;
-}
-
-static bool must_defer(const struct writer *self, uint64_t seen)
-{
-    return (seen & READER_STARVING) || handoff_is_to_another(&self->lock->hints, &self->own);
-}
-
-/* Sleeps once, for at most `limit` ns if that is not 0. Returns 0, or the deadline's error. */
-static int sleep_once(struct writer *self, uint64_t seen, int64_t limit)
+static int await_release(struct writer *self, uint64_t seen, int64_t limit)
 {
     stile_rwlock_t *lock = self->lock;
-    uint32_t *futex = low_half(&lock->state);
-    uint64_t next = seen | WRITERS_ASLEEP;
-    if (!cas(&lock->state, &seen, next, RELAXED, RELAXED))
+    if (stile__wait_spin(&self->wait) || !announce_sleep(self, seen))
         return 0;
 
-    int result;
-    bool own_deadline = false;
-    if (rwlock_is_free(next)) {
-        result = stile__handoff_defer(&lock->hints, &self->own, futex, (uint32_t)next);
-        if (result == ETIMEDOUT || result == EINTR)
-            fetch_and(&lock->state, ~READER_STARVING, RELAXED);
-    } else {
-        struct timespec at;
-        own_deadline = !limit || stile__time_left(self->deadline) <= limit;
-        result = stile__futex_wait(futex, (uint32_t)next, handoff_classes(&self->own),
-                                   own_deadline ? self->deadline : deadline_after(limit, &at));
-    }
-
-    self->owed = result == 0 ? WRITERS_ASLEEP : 0;
-    if (own_deadline && (result == ETIMEDOUT || result == EINVAL))
+    struct timespec end;
+    bool is_limited = limit && limit < stile__time_left(self->wait.deadline);
+    int result = stile__futex_wait(low_half(&lock->state), (uint32_t)(seen | WRITERS_ASLEEP),
+                                   stile__handoff_classes(&lock->hints, &self->own),
+                                   is_limited ? deadline_after(limit, &end) : self->wait.deadline);
+    self->was_woken = result == 0;
+    if (!is_limited && deadline_error(result))
         return result;
-    bool had_its_chance = !rwlock_is_free(next) && (result == 0 || (next & WRITER));
-    if (had_its_chance && !rwlock_is_free(load(&lock->state, RELAXED)))
+    /* Readers change the word as they come and go, and that is no turn missed. */
+    if ((self->was_woken || (seen & WRITER)) && !rwlock_is_free(load(&lock->state, RELAXED)))
         stile__handoff_passed_over(&lock->hints, &self->own);
     return 0;
 }
 
+/* How much longer to leave readers unhindered: after a time-out, half the next hold-back. */
+static int64_t backoff_left(struct writer *self, uint64_t seen)
+{
+    if ((seen & TIMEOUTS) != self->timeouts) {
+        self->timeouts = seen & TIMEOUTS;
+        self->has_held_back = false;
+        self->backoff_until = self->timeouts ? stile__now() + rwlock_hold_back_time(seen) / 2 : 0;
+    }
+    int64_t left = self->backoff_until ? self->backoff_until - stile__now() : 0;
+    return left > 0 ? left : 0;
+}
+
+static int await_readers(struct writer *self, uint64_t seen)
+{
+    int64_t backoff = backoff_left(self, seen);
+    if (backoff || (seen & HOLD_BACK))
+        return await_release(self, seen, backoff);
+    self->has_held_back = cas_from(&self->lock->state, seen, seen | HOLD_BACK, RELAXED);
+    stile__wait_is_next(&self->wait);
+    return 0;
+}
+
+static bool is_anothers_turn(const struct writer *self, uint64_t seen)
+{
+    return ((seen & READER_STARVING) && !is_realtime()) ||
+           handoff_is_to_another(&self->lock->hints, &self->own);
+}
+
+/* Spins a step or sleeps once on a free lock that is being handed to a reader or another writer. */
+static void defer(struct writer *self, uint64_t seen)
+{
+    stile_rwlock_t *lock = self->lock;
+    if (stile__wait_spin(&self->wait) || !announce_sleep(self, seen))
+        return;
+    int result = stile__handoff_defer(&lock->hints, &self->own, low_half(&lock->state),
+                                      (uint32_t)(seen | WRITERS_ASLEEP));
+    self->was_woken = result == 0;
+    if (result == ETIMEDOUT || result == EINTR)
+        fetch_and(&lock->state, ~READER_STARVING, RELAXED);
+}
+
+/* The hold-back may be this thread's. Leaves it to another writer if there is one, else lifts it.
+ */
+static void give_up(stile_rwlock_t *lock)
+{
+    if ((load(&lock->state, RELAXED) & (HOLD_BACK | TIMEOUTS)) &&
+        !stile__futex_wake(low_half(&lock->state), 1, CLASS_CONTENDER))
+        stile__rwlock_wake_all(lock, HOLD_BACK | TIMEOUTS, 0);
+}
+
 int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
 {
-    struct writer self = {.lock = lock, .deadline = deadline};
-    struct wait wait = wait_begin(WAIT_FOR_LOCK, lock, deadline);
+    struct writer self = {.lock = lock, .wait = wait_begin(WAIT_FOR_LOCK, lock, deadline)};
     int error = 0;
 
     while (!error) {
         uint64_t seen = load(&lock->state, RELAXED);
-        bool readers_hold = !rwlock_is_free(seen) && !(seen & WRITER);
-        int64_t make_way = readers_hold ? time_to_make_way(&self, seen) : 0;
-
         if (seen & BIASED) {
             stile__rwlock_end_bias(lock, seen);
-        } else if (rwlock_is_free(seen) && !must_defer(&self, seen)) {
-            if (take(lock, seen, self.owed, self.holds_back))
-                break;
-            stile__wait_lost_race(&wait);
-            stile__wait_spin(&wait);
-        } else if (readers_hold && !make_way && !(seen & HOLD_BACK)) {
-            self.holds_back = cas(&lock->state, &seen, seen | HOLD_BACK, RELAXED, RELAXED);
-            stile__wait_is_next(&wait);
-        } else if (!stile__wait_spin(&wait)) {
-            error = sleep_once(&self, seen, make_way);
+        } else if (seen & WRITER) {
+            error = await_release(&self, seen, 0);
+        } else if (!rwlock_is_free(seen)) {
+            error = await_readers(&self, seen);
+        } else if (is_anothers_turn(&self, seen)) {
+            defer(&self, seen);
+        } else if (take(&self, seen)) {
+            break;
+        } else {
+            stile__wait_lost_race(&self.wait);
+            stile__wait_spin(&self.wait);
         }
     }
 
     handoff_leave(&lock->hints, &self.own);
-    stile__wait_end(&wait);
-    /* The hold-back may be this thread's. Leave it to another writer if there is one, else lift it.
-     */
-    if (error && (load(&lock->state, RELAXED) & (HOLD_BACK | TIMEOUTS)) &&
-        !stile__futex_wake(low_half(&lock->state), 1, CLASS_CONTENDER))
-        stile__rwlock_rouse(lock, HOLD_BACK | TIMEOUTS, 0);
+    stile__wait_end(&self.wait);
+    if (error)
+        give_up(lock);
     return error;
 }

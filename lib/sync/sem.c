@@ -1,8 +1,8 @@
 /*
  * The semaphore's wait. No wake-up is lost, because a thread counts itself a sleeper before the
- * kernel checks that the count is 0, every post that sees a sleeper wakes one, and a woken thread
- * does not sleep again for good until it has seen the count at 0. A thread that may leave with
- * more wakes than units passes them on.
+ * kernel checks that the count is 0; every post that sees a sleeper either wakes one or finds a
+ * spinner; and neither of those sleeps or gives up until it has seen the count at 0. A thread that
+ * may leave with more wakes than units passes them on.
  */
 #include "sync/sem.h"
 
@@ -11,14 +11,9 @@
 
 DEFINE_FAST_TLS(const stile_sem_t *, stile__last_posted);
 
-/*
- * Every post wakes a sleeper, and a spinner that takes the unit wastes that wake. A few sleepers
- * are soon all awake, but among this many spinning cost a quarter of the throughput.
- */
-#define CROWD 8
-
 struct taker {
     stile_sem_t *sem;
+    struct spinner_times *times;
     struct deadline deadline;
     bool interruptible;
     bool extra_wake; /* it was woken while it deferred, perhaps for the second time */
@@ -30,19 +25,33 @@ static bool take(struct taker *self)
     return sem_take(self->sem, handoff_is_to_another(&self->sem->hints, &self->own));
 }
 
+/* Offers to take the next post, in place of a sleeper. Returns false if it is the sleepers' turn.
+ */
+static bool offer(struct taker *self, uint64_t seen)
+{
+    int64_t now = stile__now();
+    if (!spinner_may_pass(self->times, now))
+        return false;
+    spinner_begin(self->times, now);
+    cas_from(&self->sem->state, seen, seen | SEM_SPINNER, RELAXED);
+    return true;
+}
+
 /* Spins for as long as the policy allows. Returns true if it took one. */
 static bool spin(struct taker *self, struct wait *wait)
 {
-    if (wait->kind == WAIT_FOR_EVENT && load(&self->sem->state, RELAXED) >= CROWD * ONE_SLEEPER)
+    if (!stile__wait_start(wait))
         return false;
-
-    while (stile__wait_spin(wait)) {
-        if (sem_count(self->sem) == 0)
-            continue;
-        if (take(self))
-            return true;
-        stile__wait_lost_race(wait);
-    }
+    do {
+        uint64_t seen = load(&self->sem->state, RELAXED);
+        if ((uint32_t)seen > 0) {
+            if (take(self))
+                return true;
+            stile__wait_lost_race(wait);
+        } else if (seen != 0 && !(seen & SEM_SPINNER) && !offer(self, seen)) {
+            return false;
+        }
+    } while (stile__wait_spin(wait));
     return false;
 }
 
@@ -64,7 +73,7 @@ static void cancelled(void *taker)
 static int sleep_on_empty(struct taker *self)
 {
     uint32_t *count = low_half(&self->sem->state);
-    uint32_t classes = handoff_classes(&self->own);
+    uint32_t classes = stile__handoff_classes(&self->sem->hints, &self->own);
     int result;
     if (self->interruptible) {
         cleanup_t cleanup;
@@ -87,7 +96,10 @@ static int sleep_once(struct taker *self)
 {
     stile_sem_t *sem = self->sem;
     int error = 0;
-    if ((uint32_t)fetch_add(&sem->state, ONE_SLEEPER, RELAXED) == 0)
+    uint64_t seen = load(&sem->state, RELAXED);
+    while (!cas(&sem->state, &seen, (seen + ONE_SLEEPER) & ~SEM_SPINNER, RELAXED, RELAXED))
+        ;
+    if ((uint32_t)seen == 0)
         error = sleep_on_empty(self);
     else if (handoff_is_to_another(&sem->hints, &self->own))
         self->extra_wake |=
@@ -96,9 +108,11 @@ static int sleep_once(struct taker *self)
     return error;
 }
 
-int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptible)
+int stile__sem_wait(stile_sem_t *sem, struct spinner_times *times, struct deadline deadline,
+                    bool interruptible)
 {
-    struct taker self = {.sem = sem, .deadline = deadline, .interruptible = interruptible};
+    struct taker self = {
+        .sem = sem, .times = times, .deadline = deadline, .interruptible = interruptible};
     bool is_lock = load(&FAST_TLS(stile__last_posted), RELAXED) == sem;
     bool taken;
     int error;

@@ -1,7 +1,8 @@
 /*
- * The counting semaphore, for both faces. The state's low half is the count, and the futex; its
- * high half is the number of threads that may be asleep. One swap therefore both posts and learns
- * whether to wake, and a post need not look again at a semaphore that may by then be freed.
+ * The counting semaphore, for both faces. The state's low half is the count, and the futex. Its
+ * high half is the number of threads that may be asleep, and SEM_SPINNER. One swap therefore both
+ * posts and learns whether to wake, and a post need not look again at a semaphore that may by then
+ * be freed. The spinner's times are passed apart, because the faces keep them in different places.
  */
 #ifndef STILE_SYNC_SEM_H
 #define STILE_SYNC_SEM_H
@@ -10,9 +11,15 @@
 #include <stile/sem.h>
 
 #include "sys/tls.h"
-#include "wait/handoff.h"
+#include "wait/spinner.h"
 
 #define ONE_SLEEPER (UINT64_C(1) << 32)
+
+/*
+ * A waiter is spinning, and will look at the count again, so the next post need wake nobody. It is
+ * set only on a count of 0, and cleared by every post, take and sleep. glibc sees more sleepers.
+ */
+#define SEM_SPINNER (UINT64_C(1) << 62)
 
 /* The semaphore that this thread posted last. If it waits for that one, it uses it as a lock. */
 DECLARE_FAST_TLS(const stile_sem_t *, stile__last_posted);
@@ -27,7 +34,7 @@ static inline bool sem_take(stile_sem_t *sem, uint32_t reserved)
 {
     uint64_t seen = load(&sem->state, RELAXED);
     while (likely((uint32_t)seen > reserved))
-        if (likely(cas(&sem->state, &seen, seen - 1, ACQUIRE, RELAXED)))
+        if (likely(cas(&sem->state, &seen, (seen - 1) & ~SEM_SPINNER, ACQUIRE, RELAXED)))
             return true;
     return false;
 }
@@ -37,23 +44,35 @@ static inline bool sem_take_fast(stile_sem_t *sem)
     return sem_take(sem, handoff_is_pending(&sem->hints));
 }
 
-static inline int sem_give(stile_sem_t *sem)
+/* A post's choice, where someone waits: false if it can be left to a spinner. */
+static inline bool sem_must_wake(uint64_t state, uint32_t hints, struct spinner_times *times)
+{
+    if ((state & SEM_SPINNER) && !(hints & HINT_HANDOFF) && spinner_is_trusted(times))
+        return false;
+    spinner_note_wake(times);
+    return true;
+}
+
+static inline int sem_give(stile_sem_t *sem, struct spinner_times *times)
 {
     if (TLS_IS_STATIC(stile__last_posted)) /* A signal handler may post. */
         store(&FAST_TLS(stile__last_posted), sem, RELAXED);
     uint32_t hints = load(&sem->hints, RELAXED);
     uint64_t seen = load(&sem->state, RELAXED);
+    bool wake;
     do {
         if (unlikely((uint32_t)seen == STILE_SEM_MAX))
             return EOVERFLOW;
-    } while (!cas(&sem->state, &seen, seen + 1, RELEASE, RELAXED));
+        wake = unlikely(seen >= ONE_SLEEPER) && sem_must_wake(seen, hints, times);
+    } while (!cas(&sem->state, &seen, (seen + 1) & ~SEM_SPINNER, RELEASE, RELAXED));
 
-    if (unlikely(seen >= ONE_SLEEPER))
+    if (wake)
         stile__handoff_wake(low_half(&sem->state), hints);
     return 0;
 }
 
 /* Returns 0 or the deadline's error. If `interruptible`, also EINTR, and it may be cancelled. */
-int stile__sem_wait(stile_sem_t *sem, struct deadline deadline, bool interruptible);
+int stile__sem_wait(stile_sem_t *sem, struct spinner_times *times, struct deadline deadline,
+                    bool interruptible);
 
 #endif

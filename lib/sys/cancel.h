@@ -16,4 +16,8 @@ void cleanup_push(cleanup_t *cleanup, void (*routine)(void *),
                   void *arg) __asm__("_pthread_cleanup_push");
 void cleanup_pop(cleanup_t *cleanup, int run) __asm__("_pthread_cleanup_pop");
 
+/* Calls `routine`. If it throws, long-jumps or ends its thread, calls `on_unwind(object)`. */
+void stile__call_with_cleanup(void (*routine)(void *), void *arg, void (*on_unwind)(void *),
+                              void *object);
+
 #endif

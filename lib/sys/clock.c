@@ -1,8 +1,10 @@
 #include "sys/clock.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 
 #include "sys/atomic.h"
+#include "sys/fatal.h"
 
 typedef int clock_reader(clockid_t clock, struct timespec *now);
 
@@ -22,7 +24,8 @@ __attribute__((constructor(101))) static void find_real_clock(void)
 static struct timespec read_clock(clockid_t clock)
 {
     struct timespec now;
-    load(&reader, RELAXED)(clock, &now);
+    if (load(&reader, RELAXED)(clock, &now) != 0)
+        stile__fatal("clock_gettime", errno);
     return now;
 }
 

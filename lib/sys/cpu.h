@@ -1,8 +1,8 @@
-/* Hints to the compiler, the processor and the scheduler. */
+/* Hints to the compiler and the processor. */
 #ifndef STILE_SYS_CPU_H
 #define STILE_SYS_CPU_H
 
-#include <sched.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define likely(condition)   __builtin_expect(!!(condition), 1)
@@ -49,11 +49,6 @@ static inline void cpu_prefetch_to_write(const void *address)
 #else
     __builtin_prefetch(address, 1);
 #endif
-}
-
-static inline void cpu_yield(void)
-{
-    sched_yield();
 }
 
 #endif

@@ -5,17 +5,28 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-static struct iovec text(const char *string)
+#include "sys/kernel.h"
+
+#define MAX_PIECES 8
+
+static struct iovec piece(const char *text)
 {
-    return (struct iovec){(void *)string, strlen(string)};
+    return (struct iovec){(void *)text, strlen(text)};
 }
 
-/* Without stdio, whose locks the caller may hold. */
+void stile__warn(const char *const *strings)
+{
+    struct iovec line[MAX_PIECES] = {piece("stile: ")};
+    int count = 1;
+    while (*strings && count < MAX_PIECES - 1)
+        line[count++] = piece(*strings++);
+    line[count++] = piece("\n");
+    SYSCALL(writev, STDERR_FILENO, (long)line, count);
+}
+
 void stile__fatal(const char *what, int error)
 {
-    const char *reason = strerrordesc_np(error);
-    struct iovec parts[] = {text("stile: "), text(what), text(" failed: "),
-                            text(reason ? reason : "unknown error"), text("\n")};
-    (void)!writev(STDERR_FILENO, parts, sizeof parts / sizeof *parts);
+    const char *cause = strerrordesc_np(error);
+    WARN(what, " failed: ", cause ? cause : "unknown error");
     abort();
 }

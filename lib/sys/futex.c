@@ -3,11 +3,12 @@
 #include <errno.h>
 #include <linux/futex.h>
 #include <pthread.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include "sys/atomic.h"
 #include "sys/descriptor.h"
+#include "sys/fatal.h"
+#include "sys/futex_hash.h"
+#include "sys/kernel.h"
 
 /* In the descriptor's cancellation flags. */
 enum {
@@ -16,16 +17,31 @@ enum {
     CANCEL_DELIVERED = 1U << 3,
 };
 
+DEFINE_FAST_TLS(bool, stile__has_woken);
+
 /* Returns the kernel's result, or a negated errno value. */
 static int futex(uint32_t *word, int op, uint32_t value, const struct timespec *at,
                  uint32_t classes)
 {
-    int saved = errno;
-    long result = syscall(SYS_futex, word, op | FUTEX_PRIVATE_FLAG, value, at, NULL, classes);
-    if (result < 0)
-        result = -errno;
-    errno = saved;
-    return (int)result;
+    return (int)SYSCALL(futex, (long)word, op | FUTEX_PRIVATE_FLAG, value, (long)at, 0, classes);
+}
+
+/* Any other result comes from a seccomp filter, which may refuse one operation and allow another.
+ */
+static bool is_result_of_wait(int result, struct deadline deadline)
+{
+    return result == 0 || result == EAGAIN || result == EINTR ||
+           (result == ETIMEDOUT && deadline.at);
+}
+
+/* Sleeps in every class, for a length of time. That is measured anew in case the clock was set. */
+static COLD int wait_plainly(uint32_t *word, uint32_t expected, struct deadline deadline)
+{
+    struct timespec left = timespec_from_ns(stile__time_left(deadline));
+    int result = -futex(word, FUTEX_WAIT, expected, deadline.at ? &left : NULL, 0);
+    if (!is_result_of_wait(result, deadline))
+        stile__fatal("futex wait", result);
+    return result == ETIMEDOUT && stile__time_left(deadline) > 0 ? 0 : result;
 }
 
 int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes, struct deadline deadline)
@@ -33,8 +49,12 @@ int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes, struc
     /* The kernel calls a time before 1970 malformed; to POSIX it is merely past. */
     if (deadline.at && deadline.at->tv_sec < 0)
         return ETIMEDOUT;
+    if (deadline.at && !timespec_is_valid(deadline.at))
+        return EINVAL;
+    stile__futex_hash_grow(deadline);
     int clock = deadline.clock == CLOCK_REALTIME ? FUTEX_CLOCK_REALTIME : 0;
-    return -futex(word, FUTEX_WAIT_BITSET | clock, expected, deadline.at, classes);
+    int result = -futex(word, FUTEX_WAIT_BITSET | clock, expected, deadline.at, classes);
+    return is_result_of_wait(result, deadline) ? result : wait_plainly(word, expected, deadline);
 }
 
 int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t classes,
@@ -61,9 +81,25 @@ int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t cl
     return result;
 }
 
+/*
+ * Wakes by the other operation. Without classes it must wake everyone to reach the right ones.
+ * EINVAL is no refusal: a freed word may have become a priority-inheritance futex.
+ */
+static COLD int wake_otherwise(uint32_t *word, int count, uint32_t classes)
+{
+    int woken = classes == ANY_CLASS
+                    ? futex(word, FUTEX_WAKE_BITSET, (uint32_t)count, NULL, classes)
+                    : futex(word, FUTEX_WAKE, EVERYONE, NULL, 0);
+    if (woken < 0 && woken != -EINVAL)
+        stile__fatal("futex wake", -woken);
+    return woken < 0 ? 0 : woken;
+}
+
 int stile__futex_wake(uint32_t *word, int count, uint32_t classes)
 {
     int op = classes == ANY_CLASS ? FUTEX_WAKE : FUTEX_WAKE_BITSET;
     int woken = futex(word, op, (uint32_t)count, NULL, classes);
-    return woken > 0 ? woken : 0;
+    if (woken > 0 && TLS_IS_STATIC(stile__has_woken)) /* This may be a signal handler. */
+        FAST_TLS(stile__has_woken) = true;
+    return woken >= 0 ? woken : wake_otherwise(word, count, classes);
 }

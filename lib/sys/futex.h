@@ -1,10 +1,14 @@
-/* The private futex. These calls leave errno alone, and are safe in a signal handler. */
+/*
+ * The private futex. These calls leave errno alone, and are safe in a signal handler. If the kernel
+ * refuses an operation they use another, and abort if it refuses that too.
+ */
 #ifndef STILE_SYS_FUTEX_H
 #define STILE_SYS_FUTEX_H
 
 #include <limits.h>
 
 #include "sys/clock.h"
+#include "sys/tls.h"
 
 /* A sleeper belongs to a set of classes, a bit each, and a wake reaches the classes that it names.
  */
@@ -28,6 +32,17 @@ int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t cl
  * does not read a private futex to wake it, so `word` may have been freed.
  */
 int stile__futex_wake(uint32_t *word, int count, uint32_t classes);
+
+/* Set when this thread wakes a sleeper. It is for the waiting policy, which clears it. */
+DECLARE_FAST_TLS(bool, stile__has_woken);
+
+/* Sleeps for `ns`, or until a signal handler has run. */
+static inline void futex_nap(int64_t ns)
+{
+    uint32_t never_woken = 0;
+    struct timespec end;
+    stile__futex_wait(&never_woken, 0, ANY_CLASS, deadline_after(ns, &end));
+}
 
 /* The futex that is the low half of a 64-bit word. */
 static inline uint32_t *low_half(uint64_t *word)

@@ -1,6 +1,6 @@
 /*
  * The private priority-inheritance futex. Its word is 0 or the holder's thread id, with flags that
- * the kernel adds. These calls return 0 or an errno value, and leave errno alone.
+ * the kernel adds. These calls leave errno alone, and abort if the kernel refuses them.
  */
 #ifndef STILE_SYS_FUTEX_PI_H
 #define STILE_SYS_FUTEX_PI_H
@@ -11,11 +11,11 @@
 
 /*
  * Takes the word, lending the holder this thread's priority meanwhile. `at` is NULL or a valid time
- * on CLOCK_MONOTONIC. Gives ETIMEDOUT, EDEADLK, ESRCH if the holder is gone, or ENOMEM.
+ * on CLOCK_MONOTONIC. Gives 0, ETIMEDOUT, EDEADLK, ESRCH if the holder is gone, or ENOMEM.
  */
 int stile__futex_lock_pi(uint32_t *word, const struct timespec *at);
 
 /* Hands the word to the most urgent waiter. The kernel does not touch it after that. */
-int stile__futex_unlock_pi(uint32_t *word);
+void stile__futex_unlock_pi(uint32_t *word);
 
 #endif

@@ -10,6 +10,7 @@
  *                        it comes just before, and only keeps senders from going to sleep.
  *     bit 1    AWAITED   whoever moves this cursor clears the bit and wakes one sleeper, who then
  *                        answers for the rest (see relay). So at most one wake-up is in flight.
+ *                        A waiter that still spins may take that sleeper's place.
  *     above              the slot's index, and above that the number of laps.
  *
  * Cursors are SEQ_CST, so that "full" and "empty", which compare the two, were true at one instant.
@@ -23,6 +24,7 @@
 #include "sys/futex.h"
 #include "sys/observe.h"
 #include "wait/policy.h"
+#include "wait/spinner.h"
 
 #define CLOSED  UINT64_C(1)
 #define AWAITED UINT64_C(2)
@@ -67,6 +69,9 @@ struct end {
     uint64_t guess;      /* usually the cursor's position: quicker to read just after a swap */
     uint64_t stalled_at; /* the position at which this side last waited; may be stale */
     uint32_t sleepers;   /* threads of the other side */
+    bool spinner; /* one of those spins and will relay, so whoever clears this need not wake */
+    bool realtime; /* one of those has had a real-time priority, so no spinner may pass them */
+    struct spinner_times times;
 };
 
 struct stile_channel {
@@ -136,6 +141,16 @@ INLINE void complete(stile_channel_t *channel, enum side side, uint64_t cursor, 
           RELEASE);
 }
 
+/* For a thread that has just cleared AWAITED. The exchange pairs with that in spin_on. */
+static bool must_wake(struct end *end)
+{
+    if (load(&end->spinner, RELAXED) && exchange(&end->spinner, false, ACQ_REL) &&
+        spinner_is_trusted(&end->times))
+        return false;
+    spinner_note_wake(&end->times);
+    return true;
+}
+
 /* Moves one item. EAGAIN if the slot at `*cursor` is not ready, which need not be full or empty. */
 static int attempt(stile_channel_t *channel, enum side side, void **item, uint64_t *cursor)
 {
@@ -151,8 +166,9 @@ static int attempt(stile_channel_t *channel, enum side side, void **item, uint64
     }
     observe_acquire(slot_at(channel, *cursor));
     observe_release(slot_at(channel, *cursor));
+    bool wake = (*cursor & AWAITED) && must_wake(&channel->ends[side]);
     complete(channel, side, *cursor, item);
-    if (*cursor & AWAITED)
+    if (wake)
         stile__futex_wake(low_half(own), 1, ANY_CLASS);
     return 0;
 }
@@ -180,6 +196,8 @@ static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
 {
     struct end *end = &channel->ends[!side];
     int error = 0;
+    if (is_realtime())
+        store(&end->realtime, true, RELAXED);
     /* Counted before the bit is set, so that a thread woken on account of the bit counts us. */
     fetch_add(&end->sleepers, 1, SEQ_CST);
     if (cas_from(&end->cursor, other, other | AWAITED, SEQ_CST))
@@ -190,6 +208,26 @@ static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
     if (fetch_sub(&end->sleepers, 1, SEQ_CST) > 1 && !error)
         relay(channel, side);
     return error;
+}
+
+/* Lets time pass while the other side's cursor is `other`. Returns false if it is time to sleep. */
+static bool spin_on(stile_channel_t *channel, enum side side, uint64_t other, struct wait *wait)
+{
+    struct end *end = &channel->ends[!side];
+    if (!(other & AWAITED) || !load(&end->sleepers, RELAXED))
+        return stile__wait_spin(wait);
+
+    int64_t now = stile__now();
+    if (load(&end->realtime, RELAXED) || !stile__wait_start(wait) || !spinner_may_pass(&end->times, now))
+        return false;
+    spinner_begin(&end->times, now);
+    store(&end->spinner, true, RELAXED);
+    bool moved = false;
+    while (!moved && stile__wait_spin(wait))
+        moved = load(&end->cursor, RELAXED) != other;
+    if (!exchange(&end->spinner, false, ACQ_REL))
+        relay(channel, side);
+    return moved;
 }
 
 static uint64_t least(uint64_t a, uint64_t b)
@@ -250,7 +288,8 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
         else if (at == &at_once)
             error = ETIMEDOUT;
         else
-            error = stile__wait_spin(&wait) ? 0 : sleep_on(channel, side, other, deadline);
+            error =
+                spin_on(channel, side, other, &wait) ? 0 : sleep_on(channel, side, other, deadline);
         if (error)
             break;
     }

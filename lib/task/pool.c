@@ -5,7 +5,9 @@
 #include <stile/pool.h>
 #include <stile/thread.h>
 
+#include "sync/futex_cond.h"
 #include "sys/errors.h"
+#include "sys/observe.h"
 
 struct task {
     void (*routine)(void *);
@@ -17,8 +19,8 @@ struct stile_pool {
     size_t thread_count;
     stile_thread_t **threads;
 
-    stile_mutex_t mutex; /* protects all below */
-    stile_cond_t has_work;
+    stile_mutex_t mutex;        /* protects all below */
+    struct futex_cond has_work; /* which, unlike the others, prefers a waiter that is awake */
     stile_cond_t has_room;
     stile_cond_t became_idle;
     bool closed;
@@ -31,20 +33,30 @@ struct stile_pool {
 };
 
 /* The pool that this thread belongs to. */
-static __thread stile_pool_t *employer;
+static __thread stile_pool_t *own_pool;
 
 static bool is_idle(const stile_pool_t *pool)
 {
     return pool->queued == 0 && pool->running == 0;
 }
 
+static void await_work(stile_pool_t *pool) STILE_REQUIRES(pool->mutex)
+{
+    struct futex_cond_waiter self;
+    stile__futex_cond_enter(&pool->has_work, &self);
+    stile_mutex_unlock(&pool->mutex);
+    OBSERVED(OBSERVE_COND_WAIT, OBSERVE_FOREVER, &pool->has_work, NULL,
+             stile__futex_cond_await(&self, NO_DEADLINE, false));
+    stile_mutex_lock(&pool->mutex);
+}
+
 static void *work(void *arg)
 {
-    stile_pool_t *pool = employer = arg;
+    stile_pool_t *pool = own_pool = arg;
     stile_mutex_lock(&pool->mutex);
     while (pool->queued || !pool->closed) {
         if (!pool->queued) {
-            stile_cond_wait(&pool->has_work, &pool->mutex);
+            await_work(pool);
             continue;
         }
         struct task task = pool->tasks[pool->oldest];
@@ -76,14 +88,14 @@ static int enqueue(stile_pool_t *pool, struct task task)
     if (pool->queued == pool->capacity)
         return EAGAIN;
     pool->tasks[(pool->oldest + pool->queued++) % pool->capacity] = task;
-    stile_cond_signal(&pool->has_work);
+    futex_cond_wake(&pool->has_work, false);
     return 0;
 }
 
 static int await_room(stile_pool_t *pool, const struct timespec *deadline)
     STILE_REQUIRES(pool->mutex)
 {
-    bool own = employer == pool;
+    bool own = own_pool == pool;
     if (own && pool->submitting + 1 == pool->thread_count)
         return EDEADLK;
     pool->submitting += own;
@@ -116,7 +128,7 @@ bool stile_pool_try_submit(stile_pool_t *pool, void (*task)(void *), void *arg)
 
 int stile_pool_wait_idle_until(stile_pool_t *pool, const struct timespec *deadline)
 {
-    if (employer == pool)
+    if (own_pool == pool)
         return EDEADLK;
     STILE_MUTEX_GUARD(&pool->mutex);
     uint64_t before = pool->times_idle;
@@ -144,7 +156,7 @@ static void refuse_tasks(stile_pool_t *pool)
 {
     STILE_MUTEX_GUARD(&pool->mutex);
     pool->closed = true;
-    stile_cond_broadcast(&pool->has_work);
+    futex_cond_wake(&pool->has_work, true);
     stile_cond_broadcast(&pool->has_room);
 }
 

@@ -127,6 +127,7 @@ static int renewed(const volatile void *object, int error)
 #define traced_spin_trylock(s)                  stile__traced_spin_lock(s, TRY(), HERE)
 #define traced_spin_unlock(s)                   stile__traced_spin_unlock(s, HERE)
 
+#define traced_futex                            stile__posix_futex
 #define traced_once(o, routine)                 (once_is_done((uint32_t *)(o)) ? 0 : stile__traced_once(o, routine, HERE))
 /* clang-format on */
 

@@ -2,6 +2,21 @@
 
 #include <errno.h>
 
+static void publish(uint32_t *hints, const struct own_hints *own)
+{
+    if (own->bits & ~load(hints, RELAXED))
+        fetch_or(hints, own->bits, RELAXED);
+}
+
+uint32_t stile__handoff_classes(uint32_t *hints, struct own_hints *own)
+{
+    if (is_realtime()) {
+        own->bits = HINT_PASSED_OVER | HINT_HANDOFF;
+        publish(hints, own);
+    }
+    return CLASS_CONTENDER | own->bits;
+}
+
 void stile__handoff_passed_over(uint32_t *hints, struct own_hints *own)
 {
     int64_t now = stile__now();
@@ -9,18 +24,16 @@ void stile__handoff_passed_over(uint32_t *hints, struct own_hints *own)
         *own = (struct own_hints){HINT_PASSED_OVER, now};
     else if (now - own->since >= STARVATION_TIME)
         own->bits |= HINT_HANDOFF;
-
-    if (own->bits & ~load(hints, RELAXED))
-        fetch_or(hints, own->bits, RELAXED);
+    publish(hints, own);
 }
 
 int stile__handoff_defer(uint32_t *hints, const struct own_hints *own, uint32_t *word,
                          uint32_t expected)
 {
-    struct timespec lapse;
-    int result = stile__futex_wait(word, expected, handoff_classes(own),
-                                   deadline_after(HANDOFF_TIMEOUT, &lapse));
-    /* A signal counts too, or a stream of them would put the lapse off for ever. */
+    struct timespec end;
+    int result = stile__futex_wait(word, expected, CLASS_CONTENDER | own->bits,
+                                   deadline_after(HANDOFF_TIMEOUT, &end));
+    /* A signal counts too, or a stream of them would put the time-out off for ever. */
     if (result == ETIMEDOUT || result == EINTR)
         fetch_and(hints, ~(uint32_t)HINT_HANDOFF, RELAXED);
     return result;

@@ -17,7 +17,9 @@
 #include "sys/atomic.h"
 #include "sys/cpu.h"
 #include "sys/futex.h"
+#include "sys/scheduler.h"
 #include "sys/setting.h"
+#include "wait/crowd.h"
 #include "wait/yield.h"
 
 enum phase {
@@ -118,7 +120,7 @@ __attribute__((constructor(101))) static void read_setting(void)
 
 static struct record *record_of(const struct wait *wait, enum phase phase)
 {
-    return &learned.records[phase - WATCH][address_hash(wait->object, SITE_BITS)];
+    return &learned.records[phase - WATCH][address_hash(wait->site, SITE_BITS)];
 }
 
 static void note_win(const struct wait *wait, enum phase phase)
@@ -169,6 +171,8 @@ static void enter(struct wait *wait, enum phase phase, int64_t now, int64_t leng
 
 static bool stop_spinning(struct wait *wait)
 {
+    crowd_leave(wait->place);
+    wait->place = NULL;
     wait->phase = ASLEEP;
     wait->looks = 0;
     return false;
@@ -179,8 +183,19 @@ static bool is_spent(const struct wait *wait, int64_t now)
     return now >= wait->ends || wait->looks >= MAX_LOOKS;
 }
 
+static bool is_crowded_out(struct wait *wait, int64_t now)
+{
+    if (wait->place || now - wait->began < MICROSECONDS)
+        return false;
+    wait->place =
+        stile__crowd_join(wait->object, wait->kind == WAIT_FOR_LOCK ? 4 : MAX_SPINNERS, now);
+    return !wait->place;
+}
+
 static bool watch(struct wait *wait, int64_t now)
 {
+    if (is_crowded_out(wait, now))
+        return stop_spinning(wait);
     if (is_spent(wait, now)) {
         learned.gap /= 2;
         note_failure(wait, WATCH);
@@ -193,31 +208,32 @@ static bool watch(struct wait *wait, int64_t now)
     return true;
 }
 
-static bool begin_watch(struct wait *wait)
+static bool begin_watch(struct wait *wait, int64_t now)
 {
     int64_t length = WATCH_TIME + SPACED_LOOKS * learned.gap;
     if (sit_out(wait, WATCH) || stile__time_left(wait->deadline) < length)
         return stop_spinning(wait);
-    enter(wait, WATCH, stile__now(), length);
+    enter(wait, WATCH, now, length);
     if (!wait->gap)
         wait->gap = MIN_GAP + learned.gap;
-    return watch(wait, wait->began);
+    return true;
 }
 
 /* Where yields are barred this pauses instead, which still pays if the peer has a CPU. */
 static bool linger(struct wait *wait, int64_t now)
 {
+    if (is_crowded_out(wait, now))
+        return stop_spinning(wait);
     bool may_yield = stile__yield_is_safe(now);
     if (is_spent(wait, now) && (!may_yield || wait->looks >= MIN_YIELDS)) {
         note_failure(wait, LINGER);
         return stop_spinning(wait);
     }
     wait->looks++;
-    if (!may_yield) {
+    if (!may_yield || !stile__yield(now)) {
         cpu_relax();
         return true;
     }
-    cpu_yield();
     int64_t away = stile__now() - now;
     if (away >= LATE_YIELD)
         enter(wait, OVERSLEPT, now, away);
@@ -242,7 +258,7 @@ static bool begin_linger(struct wait *wait, int64_t now)
     if (!record->promising || record->rest || stile__time_left(wait->deadline) < LINGER_TIME ||
         is_due_to_move())
         return stop_spinning(wait);
-    return linger(wait, now);
+    return true;
 }
 
 static bool spaced_glance(struct wait *wait, int64_t now)
@@ -263,6 +279,8 @@ static bool glance(struct wait *wait)
         return spaced_glance(wait, stile__now());
     if (++wait->looks % LOOKS_PER_CLOCK == 0) {
         int64_t now = stile__now();
+        if (is_crowded_out(wait, now))
+            return stop_spinning(wait);
         if (is_spent(wait, now)) {
             note_failure(wait, GLANCE);
             return begin_linger(wait, now);
@@ -272,7 +290,7 @@ static bool glance(struct wait *wait)
     return true;
 }
 
-static bool begin_glance(struct wait *wait)
+static bool begin_glance(struct wait *wait, int64_t now)
 {
     /* A thread that also waits for events takes short turns at its locks. */
     learned.gap = 0;
@@ -280,18 +298,30 @@ static bool begin_glance(struct wait *wait)
     if (stile__time_left(wait->deadline) < GLANCE_TIME)
         return stop_spinning(wait);
     if (record_of(wait, GLANCE)->rest)
-        return begin_linger(wait, stile__now());
-    enter(wait, GLANCE, stile__now(), GLANCE_TIME);
-    return !wait->gap || spaced_glance(wait, wait->began);
+        return begin_linger(wait, now);
+    enter(wait, GLANCE, now, GLANCE_TIME);
+    return true;
+}
+
+static bool start(struct wait *wait, int64_t now)
+{
+    if (!load(&may_spin, RELAXED))
+        return stop_spinning(wait);
+    return wait->kind == WAIT_FOR_LOCK ? begin_watch(wait, now) : begin_glance(wait, now);
+}
+
+bool stile__wait_start(struct wait *wait)
+{
+    if (wait->phase != NEW)
+        return wait->phase != ASLEEP;
+    int64_t now = stile__now();
+    return stile__priority(now) > 0 ? stop_spinning(wait) : start(wait, now);
 }
 
 bool stile__wait_spin(struct wait *wait)
 {
+    stile__wait_start(wait);
     switch ((enum phase)wait->phase) {
-    case NEW:
-        if (!load(&may_spin, RELAXED))
-            return stop_spinning(wait);
-        return wait->kind == WAIT_FOR_LOCK ? begin_watch(wait) : begin_glance(wait);
     case WATCH:
         return watch(wait, stile__now());
     case GLANCE:
@@ -304,6 +334,7 @@ bool stile__wait_spin(struct wait *wait)
             stile__yield_overslept(wait->began, wait->ends);
         note_failure(wait, LINGER);
         return stop_spinning(wait);
+    case NEW:
     case ASLEEP:
         break;
     }
@@ -312,22 +343,21 @@ bool stile__wait_spin(struct wait *wait)
 
 void stile__wait_poll(struct wait *wait)
 {
+    if (wait->phase == NEW)
+        start(wait, stile__now());
     if (stile__wait_spin(wait))
         return;
     if (wait->looks < MAX_LOOKS)
         wait->looks++;
-    if (wait->looks <= POLL_YIELDS) {
-        cpu_yield();
+    if (wait->looks <= POLL_YIELDS && stile__yield(stile__now()))
         return;
-    }
     /* Only a sleep lets a thread of lower real-time priority run. */
-    uint32_t never = 0;
-    struct timespec until;
-    int64_t nap = min_of(MIN_NAP * (wait->looks - POLL_YIELDS), MAX_NAP);
+    int64_t nap =
+        min_of(MIN_NAP * (wait->looks > POLL_YIELDS ? wait->looks - POLL_YIELDS : 1), MAX_NAP);
     int64_t left = stile__time_left(wait->deadline);
     if (left > 0)
         nap = min_of(nap, left);
-    stile__futex_wait(&never, 0, ANY_CLASS, deadline_after(nap, &until));
+    futex_nap(nap);
 }
 
 static void widen_gap(void)
@@ -364,6 +394,7 @@ void stile__wait_is_next(struct wait *wait)
 
 void stile__wait_end(struct wait *wait)
 {
+    crowd_leave(wait->place);
     switch ((enum phase)wait->phase) {
     case WATCH:
         learned.gap -= (learned.gap + GAP_DECAY - 1) / GAP_DECAY;

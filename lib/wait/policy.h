@@ -25,6 +25,7 @@ enum wait_kind {
 /* One wait, on the waiter's stack. The fields after `kind` are private to policy.c. */
 struct wait {
     const void *object;
+    const void *site; /* waits with the same site learn from each other; at first `object` */
     struct deadline deadline;
     enum wait_kind kind;
     int phase;
@@ -32,14 +33,18 @@ struct wait {
     int64_t began;
     int64_t ends;
     int64_t gap;
+    uint32_t *place;
 };
 
-/* `object` names what is waited for, so that like waits learn from each other. It is never read. */
+/* `object` names what is waited for. It is never read. */
 static inline struct wait wait_begin(enum wait_kind kind, const void *object,
                                      struct deadline deadline)
 {
-    return (struct wait){.object = object, .deadline = deadline, .kind = kind};
+    return (struct wait){.object = object, .site = object, .deadline = deadline, .kind = kind};
 }
+
+/* Says whether the thread is going to spin, and lets no time pass. It may be left out. */
+bool stile__wait_start(struct wait *wait);
 
 /* Lets a little time pass and returns true; or returns false, now and from now on: go to sleep. */
 bool stile__wait_spin(struct wait *wait);

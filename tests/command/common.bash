@@ -5,7 +5,7 @@ export stile=$STILE_BUILD/tools/stile
 export probe=$STILE_BUILD/tests/command/probe
 export library=$STILE_BUILD/lib/.libs/libstile-pthread.so
 export LC_ALL=C
-unset LD_PRELOAD ASAN_OPTIONS STILE_SPIN STILE_MADVISE
+unset LD_PRELOAD ASAN_OPTIONS STILE_SPIN STILE_FUTEX STILE_FUTEX_HASH STILE_PRIORITY STILE_MADVISE
 
 scratch=$(realpath "$(mktemp -d)")
 trap 'rm -rf "$scratch"' EXIT

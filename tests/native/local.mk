@@ -6,7 +6,7 @@ NATIVE_LDADD = tests/native/libcommon.la tests/libsupport.la lib/libstile.la
 
 NATIVE_TESTS = tests/native/locks tests/native/cond tests/native/sem tests/native/rwlock \
 	tests/native/barrier tests/native/once tests/native/pi_mutex \
-	tests/native/inversion tests/native/lock_all tests/native/thread \
+	tests/native/inversion tests/native/priority tests/native/lock_all tests/native/thread \
 	tests/native/channel tests/native/pool tests/native/banker tests/native/descriptor
 check_PROGRAMS += $(NATIVE_TESTS)
 NATIVE_SHELL_TESTS = tests/native/exports.sh tests/native/headers.sh tests/native/sanitized.sh \
@@ -37,6 +37,9 @@ tests_native_pi_mutex_LDADD = $(NATIVE_LDADD)
 
 tests_native_inversion_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_inversion_LDADD = $(NATIVE_LDADD)
+
+tests_native_priority_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_native_priority_LDADD = $(NATIVE_LDADD)
 
 tests_native_lock_all_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_lock_all_LDADD = $(NATIVE_LDADD)

@@ -43,12 +43,17 @@ static void *lose(void *arg)
     return NULL;
 }
 
-void contest_begin(struct contest *contest, int kind)
+void contest_hold(struct contest *contest, int kind)
 {
     *contest = (struct contest){.kind = kind};
     init_mutex(&contest->mutex, kind < FOR_SEM ? kind : NORMAL);
     OK(sem_init(&contest->sem, 0, 1));
     contest_take(contest);
+}
+
+void contest_begin(struct contest *contest, int kind)
+{
+    contest_hold(contest, kind);
     start_blocked(&contest->loser, lose, contest);
 }
 

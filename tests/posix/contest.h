@@ -25,6 +25,9 @@ struct contest {
     struct latch over;
 };
 
+/* Sets the lock up, and takes it. */
+void contest_hold(struct contest *contest, int kind);
+
 /* Returns holding the lock, with the loser asleep on it. */
 void contest_begin(struct contest *contest, int kind);
 

@@ -6,7 +6,7 @@
 readelf --wide --dynamic --segments --relocs "$library" >facts
 
 # UndefinedBehaviorSanitizer's runtime is there only if the build asked for it.
-expect 0 '' '' awk '/NEEDED/ && !/\[(libc|libgcc_s|libubsan)\.so|\[ld-linux/' facts
+expect 0 '' '' awk '/NEEDED/ && !/\[(libc|libubsan)\.so|\[ld-linux/' facts
 expect 1 '' '' grep -E 'DTPMOD|TLSDESC|__tls_get_addr' facts
 
 # It comes out of every thread's stack, and out of glibc's spare 1.6 KiB if the library is dlopened.

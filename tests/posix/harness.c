@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
@@ -117,6 +118,26 @@ long ns_since(clockid_t clock, struct timespec time)
 {
     struct timespec now = time_after_ms(clock, 0);
     return (now.tv_sec - time.tv_sec) * 1000000000 + now.tv_nsec - time.tv_nsec;
+}
+
+void *await_latch(void *latch)
+{
+    latch_await(latch);
+    return NULL;
+}
+
+void run_at_priority(int priority)
+{
+    struct sched_param param = {.sched_priority = priority};
+    if (pthread_setschedparam(pthread_self(), priority ? SCHED_FIFO : SCHED_OTHER, &param) != 0)
+        skip("real-time scheduling is not permitted");
+}
+
+long sleeps_so_far(void)
+{
+    struct rusage usage;
+    OK(getrusage(RUSAGE_THREAD, &usage));
+    return usage.ru_nvcsw;
 }
 
 void keep_to_one_cpu(void)

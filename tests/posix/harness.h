@@ -31,6 +31,9 @@ void skip_without_threads_after_fork(void);
 /* Starts `body` and returns once it has blocked. */
 void start_blocked(struct worker *worker, void *(*body)(void *), void *arg);
 
+/* A body that waits in a futex call of the program's own. */
+void *await_latch(void *latch);
+
 /* Returns what `body` does, on a thread of its own. */
 intptr_t on_another_thread(void *(*body)(void *), void *arg);
 
@@ -50,6 +53,12 @@ void hold_for_us(long us);
 
 /* Nanoseconds from `time` until now on `clock`: negative while it is still to come. */
 long ns_since(clockid_t clock, struct timespec time);
+
+/* Puts the caller under SCHED_FIFO, or with 0 back under the ordinary policy. */
+void run_at_priority(int priority);
+
+/* How often the caller has slept. */
+long sleeps_so_far(void);
 
 /* Makes sure that threads started from now on share one CPU with the caller. */
 void keep_to_one_cpu(void);

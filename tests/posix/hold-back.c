@@ -1,6 +1,4 @@
 /* Stile only: what it costs readers to be held back for a writer that they are keeping out. */
-#include <sys/resource.h>
-
 #include "posix/harness.h"
 #include "posix/kinds.h"
 #include "posix/rwlock.h"
@@ -13,13 +11,6 @@ static void *hold_to_read(void *until)
     latch_await(until);
     OK(pthread_rwlock_unlock(&rwlock));
     return NULL;
-}
-
-static long sleeps_so_far(void)
-{
-    struct rusage usage;
-    OK(getrusage(RUSAGE_THREAD, &usage));
-    return usage.ru_nvcsw;
 }
 
 /* A writer waits for a holder that waits for this reader. Returns whether the reader slept. */
@@ -41,7 +32,7 @@ static bool is_held_back(void)
     return slept;
 }
 
-/* A writer makes way only briefly, so load may spoil most rounds. Without it, all are spoilt. */
+/* A writer backs off only briefly, so load may spoil most rounds. Without it, all are spoilt. */
 TEST(readers_that_depend_on_each_other_are_not_held_back_for_every_write)
 {
     for (int writes = 1, unhindered = 0; unhindered < 10; writes++) {

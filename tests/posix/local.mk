@@ -26,12 +26,13 @@ tests_posix_behaviour_SOURCES = \
 	tests/posix/fork.c tests/posix/late-cancel.c tests/posix/lifetime.c tests/posix/mixing.c \
 	tests/posix/mutex.c tests/posix/old-cond.c tests/posix/once.c tests/posix/rwlock.c \
 	tests/posix/sem.c tests/posix/shared.c tests/posix/spin.c tests/posix/stalls.c \
-	tests/posix/surroundings.c
+	tests/posix/surroundings.c tests/posix/futex.c tests/posix/priority.c tests/posix/refusals.c
 tests_posix_behaviour_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_behaviour_LDADD = tests/posix/libharness.la
 
 tests_posix_promises_SOURCES = tests/posix/fairness.c tests/posix/hold-back.c \
-	tests/posix/own-code.c tests/posix/spinning.c
+	tests/posix/own-code.c tests/posix/spinning.c tests/posix/system-calls.c \
+	tests/posix/many-threads.c lib/wait/crowd.c
 tests_posix_promises_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_posix_promises_LDADD = tests/posix/libharness.la
 
@@ -48,14 +49,17 @@ tests_posix_unwinding_CPPFLAGS = $(TEST_CPPFLAGS)
 
 POSIX_TESTS = tests/posix/on-glibc.sh \
 	tests/posix/on-stile.sh \
+	tests/posix/deepbind.sh \
 	tests/posix/early.sh \
 	tests/posix/footprint.sh \
 	tests/posix/linking.sh \
 	tests/posix/mock-clock.sh \
+	tests/posix/old-dlsym.sh \
 	tests/posix/promises.sh \
 	tests/posix/settings.sh \
 	tests/posix/symbols.sh \
 	tests/posix/thread-sanitizer.sh \
-	tests/posix/unwinding.sh
+	tests/posix/unwinding.sh \
+	tests/posix/valgrind.sh
 TESTS += $(POSIX_TESTS)
-EXTRA_DIST += $(POSIX_TESTS) tests/posix/common.bash
+EXTRA_DIST += $(POSIX_TESTS) tests/posix/common.bash tests/posix/deepbind.cc

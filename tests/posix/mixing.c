@@ -8,7 +8,6 @@
 
 enum route {
     BY_DLSYM,
-    BY_DEEPBIND,
     BY_DLMOPEN,
     ROUTES
 };
@@ -31,9 +30,7 @@ static void reach_glibc(int route)
             dlsym(libc, "pthread_mutex_destroy"),
         };
     } else {
-        const char *path = built_beside(".libs/plugin.so");
-        void *plugin = route == BY_DEEPBIND ? dlopen(path, RTLD_NOW | RTLD_DEEPBIND)
-                                            : dlmopen(LM_ID_NEWLM, path, RTLD_NOW);
+        void *plugin = dlmopen(LM_ID_NEWLM, built_beside(".libs/plugin.so"), RTLD_NOW);
         TRUE(plugin);
         sides[GLIBCS] = *(const struct calls *)dlsym(plugin, "plugin_calls");
     }
@@ -117,4 +114,19 @@ TEST(the_libraries_share_a_recursive_mutexs_depth)
         OK(sides[way >> 3].unlock(&mutex));
         OK(on_another_thread(try_visit_mutex, &mutex));
     }
+}
+
+TEST_EACH(a_deeply_bound_plugin_gets_the_programs_functions, 2)
+{
+    const char *path = built_beside(".libs/plugin.so");
+    void *plugin = variant ? dlmopen(LM_ID_BASE, path, RTLD_NOW | RTLD_DEEPBIND)
+                           : dlopen(path, RTLD_NOW | RTLD_DEEPBIND);
+    TRUE(plugin);
+    const struct calls *calls = dlsym(plugin, "plugin_calls");
+    TRUE(calls->lock == sides[OURS].lock && calls->timedlock == sides[OURS].timedlock);
+
+    /* A forwarded kind must still end in glibc. */
+    init_mutex(&mutex, SHARED);
+    OK(calls->lock(&mutex));
+    OK(calls->unlock(&mutex));
 }

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "posix/harness.h"
+#include "posix/kinds.h"
 #include "posix/tour.h"
 
 static const struct {
@@ -86,4 +87,17 @@ TEST(a_forwarded_kind_does_meet_the_traps)
     TRUE(signal(SIGILL, succeed) != SIG_ERR);
     OK(pthread_mutex_lock(&mutex));
     _exit(1);
+}
+
+/* glibc 2.41.0's PTHREAD_COND_INITIALIZER sets only the first 40 bytes. */
+TEST(a_condvar_is_stiles_whatever_its_last_eight_bytes_hold)
+{
+    static struct monitor monitor;
+    memset((char *)&monitor.cond + 40, 0xa5, sizeof monitor.cond - 40);
+    struct timespec soon = time_after_ms(CLOCK_REALTIME, 1);
+    set_traps();
+    OK(pthread_mutex_lock(&monitor.mutex));
+    EXPECT(pthread_cond_timedwait(&monitor.cond, &monitor.mutex, &soon), ETIMEDOUT);
+    TRUE(ns_since(CLOCK_REALTIME, soon) >= 0);
+    _exit(0);
 }

@@ -3,7 +3,7 @@
 # shellcheck source=common.bash
 . "$STILE_SOURCE/tests/posix/common.bash"
 
-for setting in STILE_SPIN STILE_MADVISE; do
+for setting in STILE_SPIN STILE_FUTEX STILE_FUTEX_HASH STILE_PRIORITY STILE_MADVISE; do
     (
         export "$setting=0"
         expect 0 libstile-pthread.so '' on_stile "$built/tourist"
@@ -13,7 +13,7 @@ for setting in STILE_SPIN STILE_MADVISE; do
     )
 done
 
-# The one system call beyond futexes, clocks and yield leaves a mark. An emulator ignores it.
+# The advice leaves a mark. An emulator ignores it.
 if ((${#emulator[@]} == 0)); then
     expect 0 1 '' on_stile grep -c '^VmFlags:.* wf' /proc/self/smaps
     STILE_MADVISE=0 expect 1 0 '' on_stile grep -c '^VmFlags:.* wf' /proc/self/smaps

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "posix/harness.h"
+#include "posix/kinds.h"
 #include "posix/tour.h"
 
 /* The shell splits `arguments`, and the emulator's command if there is one. */
@@ -80,4 +81,51 @@ TEST(a_robust_mutex_reports_a_process_that_died_holding_it)
         OK(pthread_mutex_lock(mutex));
     }
     EXPECT(pthread_mutex_lock(mutex), EOWNERDEAD);
+}
+
+/* Neither of these is marked as shared, which POSIX leaves undefined. */
+
+static void *poll_for_ticket(void *arg)
+{
+    struct monitor *monitor = arg;
+    OK(pthread_mutex_lock(&monitor->mutex));
+    for (monitor->arrivals++; !monitor->tickets;) {
+        struct timespec soon = time_after_ms(CLOCK_REALTIME, 2);
+        pthread_cond_timedwait(&monitor->cond, &monitor->mutex, &soon);
+    }
+    return unlock_mutex(&monitor->mutex);
+}
+
+TEST(an_unmarked_condvar_in_shared_memory_serves_waiters_that_poll)
+{
+    struct monitor *monitor = map_shared(sizeof *monitor);
+    struct worker waiters[2];
+    init_mutex(&monitor->mutex, SHARED);
+    pid_t child = fork();
+    if (child == 0)
+        _exit(poll_for_ticket(monitor) != NULL);
+    for (int i = 0; i < COUNT(waiters); i++)
+        worker_start(&waiters[i], poll_for_ticket, monitor);
+    lock_after_arrivals(monitor, COUNT(waiters) + 1);
+    OK(pthread_mutex_unlock(&monitor->mutex));
+    give_tickets(monitor, 2);
+    OK(wait_status(child));
+    for (int i = 0; i < COUNT(waiters); i++)
+        OK(worker_join(&waiters[i]));
+}
+
+TEST(an_unmarked_rwlock_in_shared_memory_excludes_if_it_is_only_tried)
+{
+    pthread_rwlock_t *rwlock = map_shared(sizeof *rwlock);
+    struct latch *read_locked = map_shared(sizeof *read_locked);
+    pid_t child = fork();
+    if (child == 0) {
+        AWAIT(LOAD(read_locked->set));
+        _exit(pthread_rwlock_trywrlock(rwlock) != EBUSY);
+    }
+    for (int i = 0; i < 20000; i++)
+        OK(try_visit_to_read(rwlock));
+    OK(pthread_rwlock_tryrdlock(rwlock));
+    latch_set(read_locked);
+    OK(wait_status(child));
 }

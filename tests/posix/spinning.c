@@ -11,10 +11,15 @@
 #include "posix/kinds.h"
 #include "posix/sandbox.h"
 
+static bool is_on(const char *name)
+{
+    const char *setting = getenv(name);
+    return !setting || strcmp(setting, "0") != 0;
+}
+
 static bool may_spin(void)
 {
-    const char *setting = getenv("STILE_SPIN");
-    return !setting || strcmp(setting, "0") != 0;
+    return is_on("STILE_SPIN");
 }
 
 /* Only a disassembler knows where an x86 instruction begins. */
@@ -68,9 +73,11 @@ static void wait_in_every_way(void)
     }
 }
 
+static bool waits_are_raw;
+
 static void conclude(bool spun)
 {
-    EXPECT(spun, may_spin());
+    EXPECT(spun, may_spin() && (!waits_are_raw || is_on("STILE_FUTEX")));
     _exit(0);
 }
 
@@ -89,6 +96,16 @@ TEST(waiters_pause_if_and_only_if_spinning_is_on)
         skip("on one CPU there is no reason to spin");
     trap_pauses(note_pause);
     wait_in_every_way();
+    conclude(false);
+}
+
+TEST(a_programs_own_futex_waits_pause_unless_either_setting_is_off)
+{
+    static struct latch shut;
+    waits_are_raw = true;
+    trap_pauses(note_pause);
+    for (int round = 0; round < 10; round++)
+        wait_until_asleep(await_latch, &shut);
     conclude(false);
 }
 

@@ -55,17 +55,7 @@ TEST_EACH(a_try_gets_past_a_stopped_waiter, (FOR_READING - ERRORCHECK) * ROUNDS_
     contest_end(&contest);
 }
 
-static void run_at_priority(int priority)
-{
-    struct sched_param param = {.sched_priority = priority};
-    if (pthread_setschedparam(pthread_self(), SCHED_FIFO, &param) != 0)
-        skip("real-time scheduling is not permitted");
-}
-
-/*
- * The urgent waiter preempts the first post, leaves its unit to the stopped waiter, and sleeps
- * again. The kernel then gives it the second wake-up as well.
- */
+/* The urgent waiter preempts the first post, and must not take the second wake-up as well. */
 TEST_EACH(two_posts_wake_two_waiters_past_a_stopped_one, ROUNDS_TRIED)
 {
     struct worker ordinary, urgent;
@@ -136,6 +126,20 @@ TEST(readers_get_past_a_stopped_reader)
     contest_end(&contest);
 }
 
+TEST_EACH(a_signal_is_not_spent_on_a_stopped_waiter, 2)
+{
+    static struct monitor monitor;
+    struct worker waiters[2];
+    for (int i = 0; i < COUNT(waiters); i++)
+        start_blocked(&waiters[i], take_ticket, &monitor);
+    stop(&waiters[variant]);
+    give_tickets(&monitor, 1);
+    OK(worker_join(&waiters[!variant]));
+    resume_stopped();
+    give_tickets(&monitor, 1);
+    OK(worker_join(&waiters[variant]));
+}
+
 TEST_EACH(a_broadcast_gets_past_a_stopped_waiter, 3)
 {
     static struct monitor monitor;
@@ -200,6 +204,39 @@ TEST(a_broadcast_returns_wherever_a_waiter_is_stopped_on_its_way_to_sleep)
 }
 
 #endif
+
+static int steps_to_broadcast;
+
+static void broadcast_when_due(const char *next_instruction)
+{
+    (void)next_instruction;
+    if (--steps_to_broadcast == 0)
+        OK(pthread_cond_broadcast(&stepped.cond));
+}
+
+static void *step_with_a_handler(void *unused)
+{
+    OK(pthread_mutex_lock(&stepped.mutex));
+    single_step(await_tickets, broadcast_when_due);
+    stepped.tickets = 0;
+    OK(pthread_mutex_unlock(&stepped.mutex));
+    return unused;
+}
+
+/* POSIX does not promise this. The handler runs on the waiter, wherever that is in its wait. */
+TEST(a_signal_handler_may_broadcast)
+{
+    for (int steps = 1; steps_to_broadcast <= 0; steps += STRIDE) {
+        struct worker waiter;
+        steps_to_broadcast = steps;
+        start_blocked(&waiter, step_with_a_handler, NULL);
+        int left = LOAD(steps_to_broadcast);
+        STORE(steps_to_broadcast, -1);
+        give_tickets(&stepped, 2);
+        worker_join(&waiter);
+        steps_to_broadcast = left;
+    }
+}
 
 TEST_EACH(a_barrier_opens_for_the_others_while_a_waiter_is_stopped, 2)
 {

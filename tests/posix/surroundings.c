@@ -60,7 +60,7 @@ static void *tour_in_a_sandbox(void *unused)
     return unused;
 }
 
-TEST_EACH(contention_needs_only_futexes_clocks_and_yield, 2)
+TEST_EACH(contention_needs_only_the_listed_system_calls, 2)
 {
     if (variant)
         keep_to_one_cpu();

@@ -16,7 +16,8 @@ grep -vE "$left_to_glibc" all >replaced
 grep -q '^pthread_mutex_lock@' replaced
 
 echo "What libc has (<) against what Stile exports (>):"
-diff replaced <(functions_of "$library")
+watched=(dlmopen dlopen prctl pthread_setschedparam sched_setscheduler syscall)
+diff <(printf '%s\n' "${watched[@]}" | sort - replaced) <(functions_of "$library")
 
 # Only a relocation shows what the loader does: dlvsym matches versions by other rules.
 {

@@ -19,6 +19,7 @@ struct scenario {
     bool slow;        /* a millisecond passes at each look at the clock, so waiters starve */
     bool spins;       /* waiters spin unless a deviation says otherwise, instead of the reverse */
     bool times_out;   /* progress may depend on one of the library's own timed sleeps running out */
+    bool ordered;     /* the kernel wakes strictly by set_priority, and then by age */
     const char *flaw; /* for tests of the checker: the failure that it must report */
 };
 
@@ -63,6 +64,9 @@ void stop(int thread);
 
 /* Acts at the thread's next cancellable sleep, or on the one that it has not yet returned from. */
 void cancel(int thread);
+
+/* Makes the caller a real-time thread, for the library and in futex queues. */
+void set_priority(int priority);
 
 /* Runs the caller's cleanup handlers and ends it. */
 _Noreturn void exit_thread(void);

@@ -305,6 +305,7 @@ uint32_t read_futex(const uint32_t *word)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 HOOKS(8, uint8_t)
+HOOKS(16, uint16_t)
 HOOKS(32, uint32_t)
 HOOKS(64, uint64_t)
 SWAP_HOOKS(128, unsigned __int128, do_swap_pair(at, expected, value, order, failure_order))

@@ -74,6 +74,7 @@ struct thread {
     bool just_chosen; /* it has done nothing since, so to preempt it would show nothing new */
     bool stirred;     /* it may see something new since it last polled */
     bool cancelled;
+    int priority;
     bool is_twin;     /* of the thread before it */
     unsigned awaited; /* the threads that it joins, a bit each */
     struct sleep sleep;

@@ -10,15 +10,16 @@
 #include "wait/policy.h"
 
 /*
- * Each thread has a clock of its own, since no protocol compares the times of two. A jump outlasts
- * STARVATION_TIME and a first hold-back; a caller's deadline lies beyond all the jumps of a run.
+ * Each thread has a clock of its own: where two are compared, any result must be safe. A jump
+ * outlasts STARVATION_TIME and a first hold-back; a caller's deadline lies beyond all the jumps of
+ * a run.
  */
 #define TICK      (2 * MICROSECONDS)
 #define SLOW_TICK MILLISECONDS
 #define JUMP      (10 * MILLISECONDS)
 #define FAR       (3600 * SECONDS)
 
-/* Enough for a mutex's waiter to use up its free looks and become the watcher. */
+/* Enough for a mutex's waiter to use up its free looks and become the one spinner. */
 #define SPINS 4
 
 /* Time */
@@ -140,7 +141,12 @@ int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t cl
     exit_thread();
 }
 
-/* Lists those whom a wake could reach, oldest first. */
+static bool comes_after(const struct thread *a, const struct thread *b)
+{
+    return a->priority != b->priority ? a->priority < b->priority : a->sleep.place > b->sleep.place;
+}
+
+/* Lists those whom a wake could reach, in the kernel's order. */
 static int find_sleepers(const uint32_t *word, uint32_t classes, struct thread **found)
 {
     int count = 0;
@@ -149,7 +155,7 @@ static int find_sleepers(const uint32_t *word, uint32_t classes, struct thread *
             !(thread->sleep.classes & classes))
             continue;
         int at = count++;
-        for (; at > 0 && found[at - 1]->sleep.place > thread->sleep.place; at--)
+        for (; at > 0 && comes_after(found[at - 1], thread); at--)
             found[at] = found[at - 1];
         found[at] = thread;
     }
@@ -164,8 +170,9 @@ int stile__futex_wake(uint32_t *word, int count, uint32_t classes)
     struct thread *sleepers[MAX_THREADS];
     int woken = 0;
     for (int found; woken < count && (found = find_sleepers(word, classes, sleepers)); woken++) {
-        /* A younger sleeper may have a higher priority. */
-        struct thread *thread = sleepers[found > count - woken ? choose(found, 1) : 0];
+        /* A younger sleeper may have a higher priority that the library does not know of. */
+        bool may_skip = found > count - woken && !scenario->ordered;
+        struct thread *thread = sleepers[may_skip ? choose(found, 1) : 0];
         trace("wakes thread %d", thread->id);
         thread->status = READY;
         refresh_futex(thread, word);
@@ -199,16 +206,49 @@ void cleanup_pop(cleanup_t *cleanup, int run)
         cleanup->__routine(cleanup->__arg);
 }
 
+void stile__call_with_cleanup(void (*routine)(void *), void *arg, void (*on_unwind)(void *),
+                              void *object)
+{
+    cleanup_t cleanup;
+    cleanup_push(&cleanup, on_unwind, object);
+    routine(arg);
+    cleanup_pop(&cleanup, false);
+}
+
+/* The scheduler */
+
+void set_priority(int priority)
+{
+    self->priority = priority;
+}
+
+int stile__priority(int64_t now)
+{
+    (void)now;
+    return self->priority;
+}
+
 /* The waiting policy */
+
+static bool start(struct wait *wait)
+{
+    if (!wait->phase) {
+        wait->phase = 1;
+        wait->looks = !self->priority && deviate(2) != scenario->spins ? SPINS : 0;
+    }
+    return wait->looks > 0;
+}
+
+bool stile__wait_start(struct wait *wait)
+{
+    NOTE_SITE();
+    return start(wait);
+}
 
 bool stile__wait_spin(struct wait *wait)
 {
     NOTE_SITE();
-    if (!wait->phase) {
-        wait->phase = 1;
-        wait->looks = deviate(2) != scenario->spins ? SPINS : 0;
-    }
-    if (wait->looks == 0)
+    if (!start(wait))
         return false;
     trace("spins");
     wait->looks--;

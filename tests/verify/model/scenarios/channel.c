@@ -79,6 +79,34 @@ SCENARIO(channel_time_out_swallows_no_wake, .quick = 3, .full = 4)
     send_one();
 }
 
+static void start_sleeper(void (*receiver)(void))
+{
+    follow_script(true);
+    spawn(receiver);
+    settle();
+    follow_script(false);
+}
+
+static void send_two(void)
+{
+    send_one();
+    send_one();
+}
+
+SCENARIO(channel_spinner_takes_the_place_of_one_wake_only, .quick = 2, .full = 3, .spins = true)
+{
+    create(2);
+    start_sleeper(receive_one);
+    SPAWN(receive_one, send_two);
+}
+
+SCENARIO(channel_spinner_that_times_out_strands_no_sleeper, .quick = 2, .full = 3, .spins = true)
+{
+    create(1);
+    start_sleeper(pass_on);
+    SPAWN(pass_on_in_time, send_one);
+}
+
 static void send_unless_closed(void)
 {
     int result = stile_channel_send(channel, make_item(0));

@@ -146,6 +146,32 @@ SCENARIO(mutex_hand_off_times_out_for_a_thread_stopped_as_it_wakes, .quick = 2, 
     RUN(lock_once, lock_once, lock_once);
 }
 
+static void lock_urgently(void)
+{
+    set_priority(1);
+    lock_first();
+}
+
+SCENARIO(mutex_goes_to_a_real_time_waiter_before_a_starving_one, .quick = 0, .full = 0,
+         .slow = true, .ordered = true)
+{
+    starve(lock_once);
+    spawn(lock_urgently);
+    settle();
+    stile_mutex_unlock(&mutex);
+}
+
+static void lock_twice_urgently(void)
+{
+    set_priority(1);
+    lock_twice();
+}
+
+SCENARIO(mutex_real_time_waiters_strand_nobody, .quick = 2, .full = 3, .times_out = true)
+{
+    RUN(lock_twice_urgently, lock_once, lock_once);
+}
+
 static stile_mutex_t *counted;
 
 static void drop_reference(void)

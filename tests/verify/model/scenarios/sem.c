@@ -32,7 +32,7 @@ static void pass_in_time(void)
 
 static void pass_cancellably(void)
 {
-    if (stile__sem_wait(&sem, NO_DEADLINE, true) == 0) {
+    if (stile__sem_wait(&sem, (struct spinner_times *)&sem.reserved, NO_DEADLINE, true) == 0) {
         write_data();
         post();
     }
@@ -143,6 +143,39 @@ SCENARIO(sem_deferrer_passes_on_a_second_wake, .quick = 2, .full = 3, .slow = tr
     post();
     give_way();
     post();
+}
+
+static bool was_left_to_a_spinner;
+
+static void post_to_a_spinner(void)
+{
+    was_left_to_a_spinner = load(&sem.state, RELAXED) & SEM_SPINNER;
+    post();
+}
+
+SCENARIO(sem_post_to_a_spinner_strands_no_sleeper, .quick = 2, .full = 3, .spins = true)
+{
+    follow_script(true);
+    spawn(pass_through);
+    settle();
+    follow_script(false);
+    SPAWN(pass_in_time, post_to_a_spinner);
+    expect_idle_with(1);
+    sometimes(was_left_to_a_spinner);
+}
+
+SCENARIO(sem_spinner_takes_the_place_of_one_wake_only, .quick = 2, .full = 3, .spins = true)
+{
+    follow_script(true);
+    spawn(take);
+    settle();
+    follow_script(false);
+    spawn(take);
+    give_way();
+    post_to_a_spinner();
+    post();
+    expect_idle_with(0);
+    sometimes(was_left_to_a_spinner);
 }
 
 static stile_sem_t *completion;
