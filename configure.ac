@@ -31,6 +31,10 @@ AS_CASE([$host_cpu], [x86_64], [
     CFLAGS=$stile_saved_cflags])
 AC_SUBST([TLS_CFLAGS])
 PKG_CHECK_MODULES([DIAGNOSE], [libdw jansson >= 2.13])
+AC_CHECK_LIB([iberty], [rust_demangle], [
+    DIAGNOSE_CFLAGS="$DIAGNOSE_CFLAGS -DHAVE_RUST_DEMANGLE"
+    DIAGNOSE_LIBS="$DIAGNOSE_LIBS -liberty"],
+    [AC_MSG_WARN([libiberty is missing: reports will show Rust's names mangled])])
 AC_CHECK_FUNC([_dl_find_object], [], [AC_MSG_ERROR([the tracer needs glibc 2.35 or later])])
 
 # What only the tests need.

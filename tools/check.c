@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "analyze/deadlock.h"
+#include "analyze/names.h"
 #include "analyze/orders.h"
 #include "analyze/report.h"
 #include "analyze/suppress.h"
@@ -67,6 +68,7 @@ static bool accept_findings(struct check *check, json_t *found)
     size_t i;
     json_t *finding;
     json_array_foreach (found, i, finding) {
+        tell_locks_apart(finding);
         if (suppressions_match(&check->suppressions, finding)) {
             check->suppressed++;
         } else {
@@ -143,6 +145,7 @@ static int run_check(struct session *session, struct output *outputs)
     json_t *report = new_report("stile-check", session, check->notes);
     json_object_set_new(report, "suppressed", json_integer(check->suppressed));
     json_object_set(report, "findings", check->findings);
+    describe_modules(report);
     write_check_summary(stderr, report,
                         (struct check_ending){check->any_lock, check->stuck, check->keep});
     return traced_finish(session, outputs, report,

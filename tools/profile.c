@@ -2,6 +2,7 @@
 
 #include "render/profile.h"
 #include "analyze/contention.h"
+#include "analyze/names.h"
 #include "analyze/report.h"
 #include "commands.h"
 #include "sys/clock.h"
@@ -38,6 +39,7 @@ static int run_profile(struct session *session, struct output *outputs)
         return status;
     json_t *report = new_report("stile-profile", session, profile->notes);
     contention_report(&profile->contention, report);
+    describe_modules(report);
     print_on_stderr(write_table, report);
     return traced_finish(session, outputs, report, 0);
 }

@@ -26,7 +26,9 @@ check-diagnose: lib/libstile-trace.la tools/stile
 	@STILE_BUILD='$(abs_top_builddir)' STILE_SOURCE='$(abs_top_srcdir)' \
 		python3 -B $(top_srcdir)/tests/diagnose/test_programs.py $(ONLY)
 
-DIAGNOSE_TESTS = tests/diagnose/check.sh tests/diagnose/profile.sh tests/diagnose/running.sh
+DIAGNOSE_TESTS = tests/diagnose/check.sh tests/diagnose/names.sh \
+	tests/diagnose/profile.sh tests/diagnose/running.sh
 TESTS += $(DIAGNOSE_TESTS)
 EXTRA_DIST += $(DIAGNOSE_TESTS) tests/diagnose/harness.py tests/diagnose/test_check.py \
+	tests/diagnose/test_names.py \
 	tests/diagnose/test_profile.py tests/diagnose/test_running.py tests/diagnose/test_programs.py

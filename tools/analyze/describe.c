@@ -68,20 +68,16 @@ json_t *describe_site(struct image *image, const struct trace_site_key *key)
     return described;
 }
 
-/* The place in the file for a global of a stripped program, unless its first use has a name. */
-static char *name_by_first_use(struct image *image, const struct trace_identity *identity,
-                               const json_t *stack)
+/* By the first frame that has something to say; failing that, a global by its place in its file. */
+static char *name_by_first_use(const json_t *stack, const char *global)
 {
-    const json_t *frame = json_array_get(stack, own_frames(stack).first);
-    const struct mapping *mapping = mapping_of(image, identity->module);
-    if (mapping && !text_at(frame, "function"))
-        return format_text("%s+0x%" PRIx64, mapping->name, identity->address - mapping->bias);
-    if (!frame)
-        return format_text("of unknown origin");
-    char *place = frame_text(frame, true);
-    char *name = format_text("first used %s %s", text_at(frame, "function") ? "in" : "at", place);
-    free(place);
-    return name;
+    struct span span = telling_frames(stack);
+    size_t named = next_telling_frame(stack, span);
+    if (named < span.end)
+        return first_use_text(json_array_get(stack, named), named == span.first);
+    if (global || span.first == span.end)
+        return format_text("%s", global ? global : "of unknown origin");
+    return first_use_text(json_array_get(stack, span.first), true);
 }
 
 json_t *describe_lock(struct image *image, const struct trace_identity *identity)
@@ -94,13 +90,18 @@ json_t *describe_lock(struct image *image, const struct trace_identity *identity
     json_t *stack = describe_stack(image, identity->first_stack);
     uint64_t offset = 0;
     const char *symbol = symbol_of(image, identity, &offset);
+    const struct mapping *mapping = mapping_of(image, identity->module);
+    char *global =
+        mapping ? format_text("%s+0x%" PRIx64, mapping->name, identity->address - mapping->bias)
+                : NULL;
     char *name = NULL;
     if (!symbol)
-        name = name_by_first_use(image, identity, stack);
+        name = name_by_first_use(stack, global);
     else
         name = offset ? format_text("%s+0x%" PRIx64, symbol, offset) : format_text("%s", symbol);
-    return json_pack("{so ss so* so* so}", "name", json_own_text(name), "kind",
-                     kinds[identity->kind], "symbol", symbol ? json_text(symbol) : NULL, "address",
+    return json_pack("{so ss so* so* so* so}", "name", json_own_text(name), "kind",
+                     kinds[identity->kind], "symbol", symbol ? json_text(symbol) : NULL, "global",
+                     global ? json_own_text(global) : NULL, "address",
                      identity->address ? json_sprintf("0x%" PRIx64, identity->address) : NULL,
                      "first_used", stack);
 }

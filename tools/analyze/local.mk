@@ -9,6 +9,8 @@ ANALYSIS_SOURCES += \
 	tools/analyze/describe.c \
 	tools/analyze/describe.h \
 	tools/analyze/finding.h \
+	tools/analyze/names.c \
+	tools/analyze/names.h \
 	tools/analyze/orders.c \
 	tools/analyze/orders.h \
 	tools/analyze/report.c \

@@ -197,12 +197,29 @@ static bool matches_frame(const struct suppression *rule, const json_t *frame)
     return found;
 }
 
+/* A lock also goes by each frame of its first use, up to the one that names it. */
+static bool matches_lock(const char *pattern, const json_t *lock)
+{
+    bool found =
+        matches(pattern, text_at(lock, "name")) || matches(pattern, text_at(lock, "symbol"));
+    if (found || text_at(lock, "symbol"))
+        return found;
+    const json_t *stack = json_object_get(lock, "first_used");
+    struct span span = own_frames(stack);
+    size_t last = next_telling_frame(stack, span);
+    for (size_t i = span.first; !found && i <= last && i < span.end; i++) {
+        char *name = first_use_text(json_array_get(stack, i), true);
+        found = matches(pattern, name);
+        free(name);
+    }
+    return found || matches(pattern, text_at(lock, "global"));
+}
+
 static bool matches_use(const struct suppression *rule, const json_t *use)
 {
     const json_t *lock = json_object_get(use, "lock");
     if (rule->field == FIELD_LOCK)
-        return matches(rule->pattern, text_at(lock, "name")) ||
-               matches(rule->pattern, text_at(lock, "symbol"));
+        return matches_lock(rule->pattern, lock);
     size_t i;
     json_t *frame;
     json_array_foreach (json_object_get(use, "stack"), i, frame) {

@@ -56,8 +56,6 @@ static void prepare_to_watch(void)
         files.rlim_cur = files.rlim_max;
         setrlimit(RLIMIT_NOFILE, &files);
     }
-    /* libdw would hold up a report to download debugging information. */
-    unsetenv("DEBUGINFOD_URLS");
 }
 
 int child_start(struct child *child, char **command, bool force)

@@ -22,4 +22,6 @@ void print_notes(FILE *out, const json_t *report)
     json_t *note;
     json_array_foreach (json_object_get(report, "notes"), i, note)
         fprintf(out, "stile: note: %s\n", json_string_value(note));
+    if (text_at(report, "symbols_hint"))
+        fprintf(out, "stile: hint: %s\n", text_at(report, "symbols_hint"));
 }

@@ -8,7 +8,7 @@
 /* "mutex cache_lock", or "mutex first used in f at f.c:3". To be freed. */
 char *lock_text(const json_t *lock);
 
-/* Prints the report's notes, each as a line. */
+/* Prints the report's notes and its hint about symbols, each as a line. */
 void print_notes(FILE *out, const json_t *report);
 
 #endif

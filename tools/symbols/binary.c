@@ -3,6 +3,7 @@
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -16,8 +17,14 @@
 /* The C++ runtime's, which has no C header. */
 char *demangle(const char *name, char *buffer, size_t *size, int *status) __asm__("__cxa_demangle");
 
+/* libiberty's, whose header lies in a different place on each distribution. */
+char *rust_demangle(const char *name, int options);
+
 /* Of inlined calls within one function. */
 #define MAX_SCOPES 64
+
+/* Bytes. Linkers write 8 to 32. */
+#define MAX_BUILD_ID 64
 
 struct binary {
     json_t *path;
@@ -30,6 +37,10 @@ struct binary {
     } object; /* the last one found, since locks come in arrays */
 };
 
+/* From the path that its frames share, as a pointer, to a binary. */
+static struct map by_path;
+
+/* libdw asks the servers in DEBUGINFOD_URLS, if that is set, for what it does not find on disk. */
 static void read_file(struct binary *binary, const char *path)
 {
     static const Dwfl_Callbacks callbacks = {.find_elf = dwfl_build_id_find_elf,
@@ -57,13 +68,34 @@ struct binary *binary_at(const char *path)
         if (readable)
             read_file(binary, path);
         map_set(&binaries, key, (uintptr_t)binary);
+        map_set(&by_path, (uintptr_t)binary->path, (uintptr_t)binary);
     }
     return binary;
+}
+
+json_t *build_id_of(const json_t *frame)
+{
+    const struct binary *binary =
+        (struct binary *)map_get(&by_path, (uintptr_t)json_object_get(frame, "module"));
+    const unsigned char *bytes = NULL;
+    GElf_Addr unused;
+    int size = binary && binary->module ? dwfl_module_build_id(binary->module, &bytes, &unused) : 0;
+    if (size <= 0 || size > MAX_BUILD_ID)
+        return NULL;
+    char text[2 * MAX_BUILD_ID + 1];
+    for (int i = 0; i < size; i++)
+        snprintf(text + 2 * (size_t)i, 3, "%02x", bytes[i]);
+    return json_string(text);
 }
 
 /* Without a symbol version, or the suffix that a compiler gives a copy or a local. */
 static char *readable_name(const char *symbol)
 {
+#ifdef HAVE_RUST_DEMANGLE
+    char *rust = rust_demangle(symbol, 0);
+    if (rust)
+        return rust;
+#endif
     char *name = format_text("%.*s", (int)strcspn(symbol, "@."), symbol);
     int status = 0;
     char *plain = strncmp(name, "_Z", 2) == 0 ? demangle(name, NULL, NULL, &status) : NULL;

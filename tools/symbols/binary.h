@@ -15,6 +15,9 @@ struct binary *binary_at(const char *path);
  */
 json_t *binary_frames(struct binary *binary, uint64_t address, bool is_return);
 
+/* Of the binary that binary_frames gave this frame for, in hexadecimal. NULL if it has none. */
+json_t *build_id_of(const json_t *frame);
+
 /* The demangled name of the object at `address`, valid until the next call, or NULL. */
 const char *binary_object(struct binary *binary, uint64_t address, uint64_t *offset);
 

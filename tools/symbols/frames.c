@@ -28,7 +28,23 @@ static size_t literal_length(const char *text)
     return length + strspn(text + length, "<>=-* ");
 }
 
-char *bare_function(const char *function)
+/* Rust's <Type<T> as Trait>::method, as Type<T>::method. */
+static char *without_impl(const char *function)
+{
+    const char *end = function;
+    const char *trait = NULL;
+    for (int depth = 0; *end; end++) {
+        depth += (*end == '<') - (*end == '>' && end[-1] != '-');
+        if (depth == 0)
+            break;
+        if (depth == 1 && !trait && starts_with(end, " as "))
+            trait = end;
+    }
+    int length = (int)((trait ? trait : end) - function - 1);
+    return format_text("%.*s%s", length, function + 1, *end ? end + 1 : "");
+}
+
+static char *without_brackets(const char *function)
 {
     char *bare = allocate(strlen(function) + 1, 1);
     size_t length = 0;
@@ -41,6 +57,8 @@ char *bare_function(const char *function)
                 memcpy(bare + length, at, literal);
             length += depth == 0 ? literal : 0;
             at += literal - 1;
+        } else if (depth == 0 && starts_with(at, "::<")) {
+            at++; /* Rust's generic arguments */
         } else if (*at == '<' || *at == '(') {
             parameters_seen |= depth++ == 0 && *at == '(';
         } else if (*at == '>' || *at == ')') {
@@ -54,6 +72,14 @@ char *bare_function(const char *function)
         }
     }
     bare[length] = '\0';
+    return bare;
+}
+
+char *bare_function(const char *function)
+{
+    char *plain = *function == '<' ? without_impl(function) : NULL;
+    char *bare = without_brackets(plain ? plain : function);
+    free(plain);
     return bare;
 }
 
@@ -91,13 +117,14 @@ static bool is_standard_library(const json_t *frame)
     const char *file = text_at(frame, "file");
     char *bare = bare_function(function ? function : "");
     bool standard = starts_with(bare, "std::") || starts_with(bare, "__gthread_") ||
-                    starts_with(bare, "__glibcxx_") ||
+                    starts_with(bare, "__glibcxx_") || starts_with(bare, "core::") ||
+                    starts_with(bare, "alloc::") || starts_with(bare, "__rust_") ||
                     (file && (strstr(file, "/include/c++/") || strstr(file, "include/stile/")));
     free(bare);
     return standard;
 }
 
-static bool is_runtime(const json_t *frame)
+bool frame_is_runtime(const json_t *frame)
 {
     const char *module = text_at(frame, "module");
     const char *name = basename(module ? module : "");
@@ -134,10 +161,99 @@ struct span own_frames(const json_t *stack)
         if (starts_with(text_at(json_array_get(stack, i), "function"), "__libc_start_"))
             span.end = i;
     }
-    while (span.end > 1 && is_runtime(json_array_get(stack, span.end - 1)))
+    while (span.end > 1 && frame_is_runtime(json_array_get(stack, span.end - 1)))
         span.end--;
-    while (span.first + 1 < span.end && (is_runtime(json_array_get(stack, span.first)) ||
+    while (span.first + 1 < span.end && (frame_is_runtime(json_array_get(stack, span.first)) ||
                                          is_lock_wrapper(json_array_get(stack, span.first))))
         span.first++;
     return span;
+}
+
+/* `list` is of lower-case words, each between spaces. */
+static bool is_listed(const char *list, const char *word, size_t length)
+{
+    char *padded = format_text(" %.*s ", (int)length, word);
+    bool listed = strcasestr(list, padded);
+    free(padded);
+    return listed;
+}
+
+/* Of the first word of a name_like_this or aNameLikeThis. */
+static size_t word_length(const char *name)
+{
+    size_t length = 0;
+    while (isalnum((unsigned char)name[length]) &&
+           !(length > 0 && islower((unsigned char)name[length - 1]) &&
+             isupper((unsigned char)name[length])))
+        length++;
+    return length;
+}
+
+/*
+ * Whether a function's name says no more than what it does to a lock, after a prefix for its
+ * library or class: uv_mutex_lock, CRYPTO_THREAD_write_lock or os::PlatformEvent::park, but not
+ * lock_table or flush_and_wait.
+ */
+static bool only_names_an_operation(const char *function)
+{
+    static const char verbs[] = " lock locker trylock rdlock wrlock tryrdlock trywrlock unlock "
+                                "acquire release wait timedwait clockwait signal broadcast notify "
+                                "post wake park unpark guard ";
+    static const char nouns[] = " mutex rwlock rw srw spin spinlock cond condvar condition "
+                                "variable sem semaphore futex monitor event thread pthread native "
+                                "platform impl inline internal read write reader writer rd wr "
+                                "shared exclusive recursive rec try timed until for all one slow "
+                                "slowpath contended scoped base ";
+    char *bare = bare_function(function);
+    const char *at = bare;
+    for (const char *colon = strstr(bare, "::"); colon; colon = strstr(colon + 2, "::"))
+        at = colon + 2;
+    bool acts = false;
+    bool says_more = false;
+    for (unsigned position = 0; *at; at += !isalnum((unsigned char)*at) && *at) {
+        size_t length = word_length(at);
+        if (is_listed(verbs, at, length))
+            acts = true;
+        else if (length > 0 && !is_listed(nouns, at, length))
+            says_more |= position > 0;
+        position += length > 0;
+        at += length;
+    }
+    free(bare);
+    return acts && !says_more;
+}
+
+static bool frame_is_telling(const json_t *frame)
+{
+    const char *function = text_at(frame, "function");
+    return function && !frame_is_runtime(frame) && !is_lock_wrapper(frame) &&
+           !only_names_an_operation(function);
+}
+
+struct span telling_frames(const json_t *stack)
+{
+    struct span span = own_frames(stack);
+    size_t first = span.first;
+    for (size_t i = first; i + 1 < span.end && !frame_is_telling(json_array_get(stack, i)); i++) {
+        if (text_at(json_array_get(stack, i), "function"))
+            first = i + 1;
+    }
+    return (struct span){first, span.end};
+}
+
+size_t next_telling_frame(const json_t *stack, struct span span)
+{
+    while (span.first < span.end && !frame_is_telling(json_array_get(stack, span.first)))
+        span.first++;
+    return span.first;
+}
+
+char *first_use_text(const json_t *frame, bool direct)
+{
+    const char *relation = direct ? "in" : "under";
+    char *place = frame_text(frame, true);
+    char *text =
+        format_text("first used %s %s", text_at(frame, "function") ? relation : "at", place);
+    free(place);
+    return text;
 }
