@@ -14,4 +14,5 @@ COMMAND_TESTS = tests/command/address-sanitizer.sh \
 	tests/command/warns-once.sh
 TESTS += $(COMMAND_TESTS)
 EXTRA_DIST += $(COMMAND_TESTS) tests/command/common.bash
-AM_TESTS_ENVIRONMENT += export CC='$(CC)' STILE_BINDIR='$(bindir)' STILE_LIBDIR='$(libdir)';
+AM_TESTS_ENVIRONMENT += export CC='$(CC)' CXX='$(CXX)' \
+	STILE_BINDIR='$(bindir)' STILE_LIBDIR='$(libdir)';
