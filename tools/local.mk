@@ -7,6 +7,7 @@ tools_stile_SOURCES = \
 	tools/run.c \
 	tools/traced.c \
 	tools/traced.h \
+	tools/why.c \
 	lib/sys/setting.c lib/sys/fatal.c \
 	$(ANALYSIS_SOURCES)
 tools_stile_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tools $(DIAGNOSE_CFLAGS) \

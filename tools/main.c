@@ -11,6 +11,7 @@ static const struct command {
 } commands[] = {
     {"run", run_main, "run a program on Stile's locks instead of glibc's"},
     {"check", check_main, "explain a program's deadlocks, real or possible"},
+    {"why", why_main, "explain why a running program, or a core file, is hung"},
     {"profile", profile_main, "show which locks make a program wait, and who holds them"},
     {NULL, NULL, NULL},
 };
@@ -18,6 +19,7 @@ static const struct command {
 static int print_help(void)
 {
     fputs("Usage: stile COMMAND [OPTION]... [--] CMD [ARG]...\n"
+          "       stile why [OPTION]... PID\n"
           "       stile --help | --version\n"
           "\n"
           "Commands:\n",

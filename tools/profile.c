@@ -56,7 +56,8 @@ int profile_main(int argc, char **argv)
         {0},
     };
     int status = 0;
-    session.command = options_parse(&(struct syntax){help, options, outputs}, argc, argv, &status);
+    session.command =
+        options_parse(&(struct syntax){help, options, outputs, false}, argc, argv, &status);
     if (session.command)
         status = run_profile(&session, outputs);
     json_decref(profile.notes);

@@ -40,6 +40,7 @@ int run_main(int argc, char **argv)
     bool force = false;
     const struct option_spec options[] = {{"force", 'f', .flag = &force}, {0}};
     int status = 0;
-    char **command = options_parse(&(struct syntax){help, options, NULL}, argc, argv, &status);
+    char **command =
+        options_parse(&(struct syntax){help, options, NULL, false}, argc, argv, &status);
     return command ? run(command, force) : status;
 }

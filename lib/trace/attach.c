@@ -18,6 +18,7 @@
 #include "sys/futex.h"
 #include "sys/observe.h"
 #include "sys/setting.h"
+#include "trace/fork.h"
 #include "trace/tracer.h"
 
 /* Attaching takes a dozen system calls, so this much means that something is stuck. */
@@ -237,7 +238,8 @@ static void attach_child(void)
 {
     if (stile__tracer.pid != getpid())
         memset(&stile__tracer, 0, sizeof stile__tracer);
-    stile__trace_attach();
+    if (stile__trace_attach())
+        stile__fork_record();
 }
 
 __attribute__((constructor)) static void attach_at_start(void)
@@ -246,7 +248,7 @@ __attribute__((constructor)) static void attach_at_start(void)
     if (stile__trace_attach()) {
         if (stile__setting_is_on("STILE_MADVISE"))
             madvise(&stile__tracer, sizeof stile__tracer, MADV_WIPEONFORK);
-        pthread_atfork(NULL, NULL, attach_child);
+        pthread_atfork(stile__fork_prepare, NULL, attach_child);
     }
     errno = saved_errno;
 }

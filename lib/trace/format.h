@@ -37,6 +37,8 @@ enum {
     TRACE_MAX_HOLDS = 64,
     TRACE_MAX_DEPTH = 64,
     TRACE_NAME_SIZE = 16,
+    TRACE_FORK_DEPTH = 16,
+    TRACE_FORK_SITES = 32,
 };
 
 enum trace_table_id {
@@ -60,6 +62,14 @@ struct trace_table {
     uint32_t used;
 };
 
+/* Where a thread of the parent had taken a lock that it held at the fork, or where it forked. */
+struct trace_site_at_fork {
+    uint64_t lock; /* its address; 0 for the fork itself */
+    uint32_t tid;  /* 0 if this is unused */
+    char name[TRACE_NAME_SIZE];
+    uint64_t stack[TRACE_FORK_DEPTH]; /* return addresses, innermost first, and then zeros */
+};
+
 struct trace_header {
     uint64_t magic;
     uint32_t version;
@@ -68,6 +78,8 @@ struct trace_header {
     /* The events are a ring. The tail is the one field that the command writes. */
     uint64_t event_head;
     uint64_t event_tail;
+    uint32_t untraced_children; /* that it forked, and that could not start a recording */
+    struct trace_site_at_fork fork[TRACE_FORK_SITES]; /* only in a check */
 };
 
 /* Module 1 is the executable. */

@@ -7,6 +7,8 @@ lib_libstile_trace_la_SOURCES = \
 	lib/trace/check.c \
 	lib/trace/check.h \
 	lib/trace/face.c \
+	lib/trace/fork.c \
+	lib/trace/fork.h \
 	lib/trace/format.h \
 	lib/trace/format_check.h \
 	lib/trace/format_profile.h \

@@ -53,7 +53,7 @@ FAULTS = {
     "opposite_orders_after_a_million_locks": ("lock-order", "held mutex apple"),
     "opposite_orders_around_short_lived_locks": ("lock-order", "held mutex apple"),
     "opposite_orders_around_a_change_of_name": ("lock-order", r'"renamed" \(\d+\) held mutex banana'),
-    "ring_of_500": ("lock-order", "And 468 more"),
+    "ring_of_500": ("lock-order", "did so with 499 more pairs(?s:.*)One thread made this whole cycle"),
     "transfers": ("lock-order", "#2 is the mutex first used in nest"),
     "outer_lock_only_read": ("lock-order", "held mutex apple"),
     "outer_lock_once_forgotten": ("lock-order", "held mutex apple"),

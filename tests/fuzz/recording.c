@@ -7,15 +7,17 @@
  */
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 
 #include "analyze/contention.h"
 #include "analyze/deadlock.h"
+#include "analyze/explain.h"
 #include "analyze/orders.h"
 #include "analyze/report.h"
 #include "base/map.h"
 #include "base/memory.h"
-#include "base/text.h"
-#include "fuzz/fuzz.h"
+#include "fuzz/report.h"
+#include "observe/recognise.h"
 #include "render/check.h"
 #include "render/phrases.h"
 #include "render/profile.h"
@@ -145,39 +147,40 @@ static void describe_deadlock(struct memory *memory)
     }
 }
 
-/* Stands in for the kernel: the threads of the circle are alive and blocked, and no others. */
-static void poll_image(struct detector *detector, struct image *image, json_t *findings)
+static struct image *the_image(void *image, pid_t pid)
 {
-    struct waits waits = {0};
-    struct map deadlocked = {0};
-    if (waits_read(&waits, &image->recording, &detector->sequences, CYCLE)) {
-        for (uint32_t tid = 1; tid <= CYCLE; tid++)
-            APPEND(waits.tasks, (struct task){.tid = tid, .own_tid = tid, .state = 'S'});
-        for (size_t i = 0; i < waits.nodes.count; i++) {
-            struct wait_node *node = &waits.nodes.items[i];
-            node->task = node->tid <= CYCLE ? &waits.tasks.items[node->tid - 1] : NULL;
-            node->stuck = node->stuck && node->task;
-        }
-
-        detector_analyze(detector, image, &waits, NOW, findings, &deadlocked);
-    }
-    map_clear(&deadlocked);
-    waits_free(&waits);
+    (void)pid;
+    return image;
 }
 
-/* Whatever the program wrote, a report is UTF-8 that cannot command a terminal. */
-static void check_report(void (*write)(FILE *, const json_t *), const json_t *report)
+/* Stands in for the kernel: the threads of the circle have long been blocked, and there are no
+ * others. */
+static void poll_image(struct detector *detector, struct image *image, json_t *findings)
 {
-    char *text = NULL;
-    size_t size = 0;
-    FILE *out = open_memstream(&text, &size);
-    write(out, report);
-    (void)fclose(out);
-    for (size_t at = 0, length; at < size; at += length) {
-        length = (unsigned char)text[at] < 0x80 ? 1 : utf8_length(text + at, size - at);
-        assert(length > 0 && ((unsigned char)text[at] >= ' ' || text[at] == '\n'));
+    struct snapshot *snapshot = &detector->snapshot;
+    *snapshot = (struct snapshot){.find_image = the_image, .context = image};
+    struct wait_process *process =
+        snapshot_add_process(snapshot, (struct process_status){.pid = image->pid}, space_new());
+    process->program = format_text("program");
+    process->own = process->whole = true;
+    for (uint32_t tid = 1; tid <= CYCLE; tid++) {
+        struct wait_thread *thread = snapshot_add_thread(
+            snapshot, process, (struct task){.tid = tid, .own_tid = tid, .state = 'S'});
+        thread->call.number = SYS_futex;
+        thread->settled = thread->waited = NOW;
     }
-    free(text);
+    find_records(snapshot, process);
+    recognise_recorded_waits(snapshot, process);
+    detector->graph = wait_graph_of(snapshot);
+
+    json_t *found = detector_new_deadlocks(detector);
+    json_array_extend(findings, found);
+    json_decref(found);
+    json_t *explanation = explain(snapshot, &detector->graph);
+    check_report(write_timed_explanation, explanation);
+    json_decref(explanation);
+    wait_graph_free(&detector->graph);
+    snapshot_free(snapshot);
 }
 
 static void check_reports(json_t *report)

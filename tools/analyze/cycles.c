@@ -274,8 +274,8 @@ static void note_earlier_reports(struct search *search, const arc_list_t *arcs)
     for (size_t i = 0; i < arcs->count; i++) {
         struct arc arc = arcs->items[i];
         if (map_get(search->reported_code, code_of(search, arc)) ||
-            (map_get(&orders->deadlocked, orders->locks.items[arc.from].id) &&
-             map_get(&orders->deadlocked, orders->locks.items[arc.to].id)))
+            (map_get(&orders->deadlocked, orders->locks.items[arc.from].identity.address) &&
+             map_get(&orders->deadlocked, orders->locks.items[arc.to].identity.address)))
             note_reported(search, arc);
     }
 }
@@ -304,16 +304,6 @@ static json_t *report_path(struct search *search)
     return new_finding(search->image, "lock-order", threads);
 }
 
-static struct graph reversed(arc_list_t *arcs, size_t node_count)
-{
-    arc_list_t turned = {0};
-    for (size_t i = 0; i < arcs->count; i++)
-        APPEND(turned, (struct arc){arcs->items[i].to, arcs->items[i].from, arcs->items[i].label});
-    struct graph graph = graph_of(&turned, node_count);
-    free(turned.items);
-    return graph;
-}
-
 void orders_find_cycles(struct orders *orders, struct image *image, struct map *reported_code,
                         json_t *findings)
 {
@@ -325,7 +315,7 @@ void orders_find_cycles(struct orders *orders, struct image *image, struct map *
         .image = image,
         .reported_code = reported_code,
         .forward = graph_of(&arcs, node_count),
-        .backward = reversed(&arcs, node_count),
+        .backward = graph_reversed(&arcs, node_count),
         .nodes = allocate(node_count, sizeof *search.nodes),
         .queue = allocate(node_count, sizeof *search.queue),
     };

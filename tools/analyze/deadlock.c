@@ -1,256 +1,139 @@
 #include "analyze/deadlock.h"
 
-#include <signal.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "analyze/deadlock_describe.h"
-#include "analyze/finding.h"
-#include "analyze/orders.h"
-#include "analyze/wait_graph.h"
-#include "base/map.h"
-#include "base/memory.h"
-#include "sys/clock.h"
+#include "analyze/explain.h"
+#include "analyze/thread_describe.h"
+#include "launch/signals.h"
+#include "observe/recognise.h"
 
-/* Until then, another thread may yet release a default mutex. */
-#define CONFIRM_TIME (500 * MILLISECONDS)
-
-/* The most that a poll adds to a deadlock's age: in a longer gap, all may have been stopped. */
-#define LONGEST_STEP (200 * MILLISECONDS)
+/* Between snapshots: short enough that a deadlock is confirmed within a second. */
+#define LOOK_INTERVAL (130 * MILLISECONDS)
 
 /* Asking the kernel about many threads is slow, so rest this many times as long as that took. */
-#define REST_FACTOR 2
+#define REST_FACTOR 9
 
-/* The state of one call of detector_analyze. */
-struct pass {
-    struct detector *detector;
-    struct snapshot snapshot;
-    int64_t elapsed;
-    json_t *findings;
-    struct map *deadlocked;
-    struct map ages;
-    bool any_deadlock;
-};
+/* But no more than this much longer than it took. */
+#define LONGEST_REST SECONDS
 
-/* Reading symbols can take seconds, in which the threads may have moved on. */
-static bool is_still_stuck(const struct pass *pass, const members_t *members, size_t core)
+void detector_look(struct detector *detector)
 {
-    for (size_t i = 0; i < core; i++) {
-        const struct wait_node *node = &pass->snapshot.waits->nodes.items[members->items[i]];
-        struct trace_thread thread;
-        if (node->stuck &&
-            (!recording_thread(&pass->snapshot.image->recording, node->index, &thread) ||
-             thread.sequence != node->sequence))
+    struct snapshot fresh;
+    snapshot_take(&fresh, &detector->subject, &detector->snapshot);
+    /* Ctrl-C reaches the program as it does us, and a program that is dying explains nothing. */
+    if (interrupt_is_pending()) {
+        snapshot_free(&fresh);
+        return;
+    }
+    wait_graph_free(&detector->graph);
+    snapshot_free(&detector->snapshot);
+    detector->snapshot = fresh;
+    detector->graph = wait_graph_of(&fresh);
+}
+
+bool detector_poll(struct detector *detector)
+{
+    int64_t start = stile__now();
+    if (start < detector->next_look)
+        return false;
+    detector_look(detector);
+    int64_t cost = stile__now() - start;
+    int64_t rest = min_of(REST_FACTOR * cost, LONGEST_REST + cost);
+    detector->next_look = start + cost + (rest > LOOK_INTERVAL ? rest : LOOK_INTERVAL);
+    return true;
+}
+
+static uint64_t hash_wait(const struct wait_thread *thread)
+{
+    uint64_t hash = hash_step(hash_step(0, thread->task.tid), thread->wait.address);
+    return hash_step(hash, thread->wait_is_recorded ? thread->sequence : thread->registers.sp);
+}
+
+static bool still_stands(const struct snapshot *snapshot, const struct deadlock *deadlock)
+{
+    for (size_t i = 0; i < deadlock->core; i++) {
+        if (!is_still_waiting(snapshot, deadlock->members.items[i]))
             return false;
     }
     return true;
 }
 
-static void report(struct pass *pass, const char *kind, const members_t *members, size_t core)
+bool detector_is_sure(const struct detector *detector)
 {
-    json_t *threads = describe_members(&pass->snapshot, members, strcmp(kind, "hang") == 0);
-    if (!is_still_stuck(pass, members, core)) {
-        json_decref(threads);
-        return;
+    for (size_t i = 0; i < detector->graph.deadlocks.count; i++) {
+        if (!still_stands(&detector->snapshot, &detector->graph.deadlocks.items[i]))
+            return false;
     }
-    json_array_append_new(pass->findings, new_finding(pass->snapshot.image, kind, threads));
-    for (size_t i = 0; i < members->count; i++) {
-        const struct wait_node *node = &pass->snapshot.waits->nodes.items[members->items[i]];
-        if (node->stuck && !is_joining(node))
-            map_add(pass->deadlocked, lock_id(node->wait.lock, node->generation));
-    }
+    return true;
 }
 
-/* A deadlock is known by its first `core` waits, so later waiters do not make it a new one. */
-static void consider(struct pass *pass, const char *kind, members_t *members, size_t core)
+json_t *detector_new_deadlocks(struct detector *detector)
 {
-    uint64_t hash = hash_text(0, kind);
-    for (size_t i = 0; i < core; i++) {
-        const struct wait_node *node = &pass->snapshot.waits->nodes.items[members->items[i]];
-        hash += hash_step(0, (uint64_t)node->tid << 32 | node->sequence);
-    }
-    uint64_t age = map_get(&pass->detector->ages, hash);
-    age = age ? age + (uint64_t)pass->elapsed : 1;
-    map_set(&pass->ages, hash, age);
-    pass->any_deadlock = true;
-
-    if (age > CONFIRM_TIME && map_add(&pass->detector->reported, hash))
-        report(pass, kind, members, core);
-    members->count = 0;
-}
-
-/* Another process may release such a lock, or have taken it over. */
-static bool waits_on_shared(const struct wait_node *node)
-{
-    return !is_joining(node) && node->identity.may_be_shared;
-}
-
-static void find_cycles(struct pass *pass, members_t *members)
-{
-    const struct graph *graph = &pass->snapshot.graph;
-    uint32_t *component = graph_components(graph);
-    bool *listed = allocate(graph->node_count, sizeof *listed);
-    for (uint32_t start = 0; start < graph->node_count; start++) {
-        bool loops = false;
-        if (listed[start])
+    json_t *findings = json_array();
+    for (size_t i = 0; i < detector->graph.deadlocks.count; i++) {
+        const struct deadlock *deadlock = &detector->graph.deadlocks.items[i];
+        uint64_t hash = hash_text(0, deadlock->kind);
+        for (size_t j = 0; j < deadlock->core; j++)
+            hash += hash_wait(deadlock->members.items[j]);
+        if (map_get(&detector->reported, hash))
             continue;
-        listed[start] = true;
-        APPEND(*members, start);
-        for (size_t next = 0; next < members->count; next++) {
-            uint32_t node = members->items[next];
-            for (uint32_t i = graph->first[node]; i < graph->first[node + 1]; i++) {
-                uint32_t to = graph->arcs[i].to;
-                loops |= to == node;
-                if (component[to] == component[start] && !listed[to]) {
-                    listed[to] = true;
-                    APPEND(*members, to);
-                }
-            }
-        }
-        if (members->count > 1)
-            consider(pass, "deadlock", members, members->count);
-        else if (loops && !waits_on_shared(&pass->snapshot.waits->nodes.items[start]))
-            consider(pass, "relock", members, 1);
-        members->count = 0;
+        json_t *finding = describe_deadlock(&detector->snapshot, deadlock);
+        /* Reading symbols can take seconds, in which the threads may have moved on. */
+        if (still_stands(&detector->snapshot, deadlock) && map_add(&detector->reported, hash))
+            json_array_append(findings, finding);
+        json_decref(finding);
     }
-    free(listed);
-    free(component);
+    return findings;
 }
 
-static void find_abandoned_locks(struct pass *pass, members_t *members)
+/* Those who come later to the same lock, behind the same holder, are no news. */
+static uint64_t hash_stall(const struct wait_thread *thread)
 {
-    const struct graph *graph = &pass->snapshot.graph;
-    const struct wait_node *nodes = pass->snapshot.waits->nodes.items;
-    arc_list_t arcs = {0};
-    for (uint32_t i = 0; i < graph->first[graph->node_count]; i++) {
-        struct arc arc = graph->arcs[i];
-        if (!nodes[arc.to].task && !waits_on_shared(&nodes[arc.from]))
-            APPEND(arcs, (struct arc){arc.to, arc.from, 0});
+    const struct wait *wait = &thread->wait;
+    uint64_t hash = hash_step(hash_step(0, (uint64_t)thread->process->status.pid), wait->address);
+    return hash_step(hash, wait->holders.count ? wait->holders.items[0]->task.tid : 0);
+}
+
+json_t *detector_new_stalls(struct detector *detector, int64_t ns)
+{
+    const thread_list_t *threads = &detector->snapshot.threads;
+    thread_list_t waiters = {0};
+    for (size_t i = 0; i < threads->count; i++) {
+        struct wait_thread *thread = threads->items[i];
+        /* A mutex that other threads release is a signal, and a deadlock has had its report. */
+        if (thread->process->own && thread->waited >= ns &&
+            (waits_for_lock(thread->wait.kind) || is_held_semaphore(thread)) &&
+            !(thread->wait_is_recorded && thread->object.foreign_release) &&
+            !(detector->graph.stuck[thread->node] && detector->graph.deadlocks.count > 0) &&
+            !map_get(&detector->reported, hash_stall(thread)))
+            APPEND(waiters, thread);
     }
-    struct graph waiters = graph_of(&arcs, graph->node_count);
-    for (uint32_t dead = 0; dead < waiters.node_count; dead++) {
-        if (waiters.first[dead] == waiters.first[dead + 1])
-            continue;
-        APPEND(*members, dead);
-        for (uint32_t i = waiters.first[dead]; i < waiters.first[dead + 1]; i++)
-            APPEND(*members, waiters.arcs[i].to);
-        consider(pass, "abandoned", members, 2);
-    }
-    graph_free(&waiters);
-    free(arcs.items);
+    for (size_t i = 0; i < waiters.count; i++)
+        map_add(&detector->reported, hash_stall(waiters.items[i]));
+    json_t *stalls = describe_stalls(&detector->snapshot, &waiters);
+    free(waiters.items);
+    return stalls;
 }
 
-#define SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
-
-/* The signals whose handlers could run although no thread does: no fault, nor glibc's own two. */
-static uint64_t awaited_signals(const struct waits *waits)
+bool detector_saw_killed_waiting(const struct detector *detector, pid_t pid, bool killed)
 {
-    const uint64_t own = SIGNAL_BIT(SIGILL) | SIGNAL_BIT(SIGTRAP) | SIGNAL_BIT(SIGABRT) |
-                         SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGFPE) | SIGNAL_BIT(SIGSEGV) |
-                         SIGNAL_BIT(SIGSYS) | SIGNAL_BIT(SIGPIPE) | SIGNAL_BIT(SIGXFSZ) |
-                         SIGNAL_BIT(32) | SIGNAL_BIT(33);
-    uint64_t handled = 0;
-    for (size_t i = 0; i < waits->tasks.count; i++)
-        handled |= waits->tasks.items[i].handled;
-    return handled & ~own;
-}
-
-/*
- * A signal that asks the program to stop is posted at most once, so a semaphore that has been
- * posted before is one on which threads hand each other work.
- */
-static bool awaits_threads(const struct wait_node *waiter, uint64_t signals)
-{
-    const uint64_t stops = SIGNAL_BIT(SIGINT) | SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGQUIT);
-    return waiter->identity.kind == KIND_COND || waiter->identity.kind == KIND_CHANNEL ||
-           (waiter->identity.kind == KIND_SEM && waiter->foreign_release && !(signals & ~stops));
-}
-
-/*
- * A program with signal handlers may be idle until one runs. It is stuck all the same if a thread
- * waits for a lock or at a barrier, and no handler could help by posting a semaphore or
- * unparking. A semaphore counts as a lock if it is used as one, and some other lock is waited for
- * as well.
- */
-static bool is_idle(const struct waits *waits, const members_t *members)
-{
-    uint64_t signals = awaited_signals(waits);
-    if (!signals)
+    const struct wait_process *process = snapshot_process(&detector->snapshot, pid);
+    const struct wait_thread *first =
+        process && process->threads.count > 0 ? process->threads.items[0] : NULL;
+    struct task alive;
+    if (!first || first->waited < CONFIRM_TIME || first->wait.timed ||
+        read_task((uint32_t)pid, &alive))
         return false;
-    uint32_t first = 0;
-    bool several = false;
-    bool semaphores = false;
-    for (size_t i = 0; i < members->count; i++) {
-        const struct wait_node *node = &waits->nodes.items[members->items[i]];
-        if (is_joining(node) || awaits_threads(node, signals))
-            continue;
-        if (node->identity.kind == KIND_PERMIT ||
-            (node->identity.kind == KIND_SEM && !is_held_semaphore(node)))
-            return true;
-        semaphores |= node->identity.kind == KIND_SEM;
-        several |= first && first != node->wait.lock;
-        first = node->wait.lock;
-    }
-    return semaphores ? !several : first == 0;
-}
-
-static void find_hang(struct pass *pass, members_t *members)
-{
-    const struct waits *waits = pass->snapshot.waits;
-    for (uint32_t i = 0; i < waits->nodes.count; i++) {
-        if (waits->nodes.items[i].stuck && !waits_on_shared(&waits->nodes.items[i]))
-            APPEND(*members, i);
-    }
-    if (members->count == waits->tasks.count && members->count > 0 && !is_idle(waits, members))
-        consider(pass, "hang", members, members->count);
-}
-
-void detector_analyze(struct detector *detector, struct image *image, const struct waits *waits,
-                      int64_t elapsed, json_t *findings, struct map *deadlocked)
-{
-    struct pass pass = {
-        .detector = detector,
-        .snapshot = {image, waits, wait_graph_of(waits, &image->recording)},
-        .elapsed = elapsed,
-        .findings = findings,
-        .deadlocked = deadlocked,
-    };
-    members_t members = {0};
-    find_cycles(&pass, &members);
-    find_abandoned_locks(&pass, &members);
-    if (!pass.any_deadlock)
-        find_hang(&pass, &members);
-    free(members.items);
-    graph_free(&pass.snapshot.graph);
-    map_clear(&detector->ages);
-    detector->ages = pass.ages;
-}
-
-void detector_poll(struct detector *detector, struct image *image, int proc, json_t *findings,
-                   struct map *deadlocked)
-{
-    int64_t now = stile__now();
-    if (now < detector->next_poll)
-        return;
-    int64_t elapsed = now - detector->last_poll;
-    detector->last_poll = now;
-
-    struct waits waits = {0};
-    if (waits_read(&waits, &image->recording, &detector->sequences, count_live_threads(proc)) &&
-        waits_confirm(&waits, &image->recording, proc)) {
-        detector->next_poll = now + (1 + REST_FACTOR) * (stile__now() - now);
-
-        detector_analyze(detector, image, &waits, elapsed < LONGEST_STEP ? elapsed : LONGEST_STEP,
-                         findings, deadlocked);
-    } else {
-        map_clear(&detector->ages);
-    }
-    waits_free(&waits);
+    if (first->wait_is_recorded && !record_is_unchanged(&detector->snapshot, first))
+        return false;
+    if (killed)
+        return first->wait.kind > WAIT_EXITED && !waits_for_process(first->wait.kind);
+    return first->wait_is_recorded && waits_for_lock(first->wait.kind);
 }
 
 void detector_free(struct detector *detector)
 {
-    map_clear(&detector->sequences);
-    map_clear(&detector->ages);
+    wait_graph_free(&detector->graph);
+    snapshot_free(&detector->snapshot);
     map_clear(&detector->reported);
 }

@@ -1,29 +1,41 @@
-/* Deadlocks that have happened: parts of the wait-for graph that cannot move, and stay so. */
+/* Watches running processes, and reports each deadlock and each long wait for a lock once. */
 #ifndef STILE_TOOLS_ANALYZE_DEADLOCK_H
 #define STILE_TOOLS_ANALYZE_DEADLOCK_H
 
 #include <jansson.h>
 
-#include "base/map.h"
-#include "observe/image.h"
-#include "observe/waits.h"
+#include "analyze/wait_graph.h"
+#include "observe/live.h"
 
-/* What is remembered from one poll of an image to the next. All zero at first. */
+/* Set `subject`, and zero the rest. */
 struct detector {
-    struct map sequences;
-    struct map ages;     /* from a deadlock's hash to 1 + the nanoseconds that it has lasted */
-    struct map reported; /* deadlocks' hashes */
-    int64_t last_poll;
-    int64_t next_poll;
+    struct subject subject;
+    struct snapshot snapshot; /* the latest, which explain() takes */
+    struct wait_graph graph;  /* of that */
+    int64_t next_look;
+    struct map reported;
 };
 
-/* Appends a finding for each deadlock that has lasted long enough, and its locks' ids to a set. */
-void detector_poll(struct detector *detector, struct image *image, int proc, json_t *findings,
-                   struct map *deadlocked);
+/* Takes a new snapshot. */
+void detector_look(struct detector *detector);
 
-/* The part of that which needs no process: `elapsed` is the time since the last poll. */
-void detector_analyze(struct detector *detector, struct image *image, const struct waits *waits,
-                      int64_t elapsed, json_t *findings, struct map *deadlocked);
+/* The same if one is due, at a pace that costs little. Call it often. Returns whether it did. */
+bool detector_poll(struct detector *detector);
+
+/* Whether the threads of each deadlock in the latest snapshot are in their waits even now. */
+bool detector_is_sure(const struct detector *detector);
+
+/* An array of findings: the deadlocks in the latest snapshot that no earlier call has returned. */
+json_t *detector_new_deadlocks(struct detector *detector);
+
+/* The same for stalls: the chains behind threads that have waited `ns` for a lock. */
+json_t *detector_new_stalls(struct detector *detector, int64_t ns);
+
+/*
+ * For a process that has ended: whether its first thread was still in a long wait, either for a
+ * lock or, if it is known to have been `killed`, for anything that only its own threads could end.
+ */
+bool detector_saw_killed_waiting(const struct detector *detector, pid_t pid, bool killed);
 
 void detector_free(struct detector *detector);
 

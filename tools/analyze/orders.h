@@ -39,7 +39,7 @@ struct orders {
     bool receiving;
 
     struct map reported;   /* pairs of locks */
-    struct map deadlocked; /* ids of the locks in a deadlock that has been reported */
+    struct map deadlocked; /* addresses of the locks in a deadlock that has been reported */
     bool overflowed;
     bool cut_short; /* a search ran out of steps */
 };

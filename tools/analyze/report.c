@@ -54,6 +54,28 @@ void note_omissions(json_t *notes, struct image *image)
     }
     if (image->recording.damaged)
         add_note(notes, image, "overwrote part of its recording; what was unreadable was left out");
+    uint32_t children = recording_untraced_children(&image->recording);
+    if (children > 0 && !image->recording.damaged) {
+        char *text = format_text("forked %u process%s that could not be traced, as in a sandbox",
+                                 children, children == 1 ? "" : "es");
+        add_note(notes, image, text);
+        free(text);
+    }
+}
+
+void note_untraced(json_t *notes, const struct snapshot *snapshot)
+{
+    for (size_t i = 0; i < snapshot->processes.count; i++) {
+        const struct wait_process *process = snapshot->processes.items[i];
+        if (!process->own || !process->age || process->threads.count == 0 ||
+            snapshot_image(snapshot, process))
+            continue;
+        char *note =
+            format_text("%s (pid %d) was not traced: it is static, privileged or in a "
+                        "sandbox, or its environment was cleared. Its lock orders were not checked",
+                        basename(process->program), (int)process->status.pid);
+        json_append_unique(notes, json_own_text(note), MAX_NOTES);
+    }
 }
 
 static void note_missed_processes(json_t *notes, const struct session *session)

@@ -14,8 +14,10 @@
 
 #define BOM "\xef\xbb\xbf"
 
-static const char *const field_names[FIELD_COUNT] = {"lock", "function", "file", "module",
-                                                     "thread"};
+#define MAX_UNUSED_NOTES 20
+
+static const char *const field_names[FIELD_COUNT] = {"lock",   "function", "file",
+                                                     "module", "thread",   "finding"};
 
 struct slice {
     const char *start, *end;
@@ -63,9 +65,9 @@ static bool is_text(struct slice line)
     return true;
 }
 
-static char *parse_line(suppressions_t *list, struct slice line)
+static char *parse_line(suppressions_t *list, struct slice line, size_t number)
 {
-    static const char fields[] = "lock, function, file, module or thread";
+    static const char fields[] = "lock, function, file, module, thread or finding";
     line = trim(without_comment(trim(line)));
     if (length_of(line) == 0)
         return NULL;
@@ -85,7 +87,7 @@ static char *parse_line(suppressions_t *list, struct slice line)
         if (length_of(pattern) == 0)
             return format_text("no pattern after '%s:'", field_names[field]);
         char *text = format_text("%.*s", (int)length_of(pattern), pattern.start);
-        APPEND(*list, (struct suppression){field, text});
+        APPEND(*list, (struct suppression){field, text, .line = number});
         return NULL;
     }
     return format_text("unknown field '%.*s'; expected %s", (int)length_of(name), name.start,
@@ -98,7 +100,7 @@ static char *parse_utf8(suppressions_t *list, struct slice rest, size_t *line)
         const char *end = rest.start;
         while (end < rest.end && *end != '\n' && *end != '\r')
             end++;
-        char *error = parse_line(list, (struct slice){rest.start, end});
+        char *error = parse_line(list, (struct slice){rest.start, end}, *line);
         if (error || end == rest.end)
             return error;
         rest.start = end + 1 + (*end == '\r' && end + 1 < rest.end && end[1] == '\n');
@@ -132,6 +134,7 @@ bool suppressions_read(suppressions_t *list, const char *path)
     FILE *file = fopen(path, "re");
     char *bytes = allocate(MAX_SUPPRESSION_FILE + 1, 1);
     size_t size = file ? fread(bytes, 1, MAX_SUPPRESSION_FILE + 1, file) : 0;
+    size_t first = list->count;
     size_t line = 0;
     char *error = NULL;
     bool read = false;
@@ -143,6 +146,8 @@ bool suppressions_read(suppressions_t *list, const char *path)
         complain("%s:%zu: %s", path, line, error);
     else
         read = true;
+    for (size_t i = first; i < list->count; i++)
+        list->items[i].file = path;
     if (file)
         fclose(file);
     free(error);
@@ -242,17 +247,43 @@ static bool matches_thread(const struct suppression *rule, const json_t *thread)
     return matches_use(rule, json_object_get(thread, "waits"));
 }
 
-bool suppressions_match(const suppressions_t *list, const json_t *finding)
+static bool matches_finding(const struct suppression *rule, const json_t *finding)
 {
+    if (rule->field == FIELD_FINDING)
+        return matches(rule->pattern, text_at(finding, "signature"));
     size_t i;
     json_t *thread;
     json_array_foreach (json_object_get(finding, "threads"), i, thread) {
-        for (size_t rule = 0; rule < list->count; rule++) {
-            if (matches_thread(&list->items[rule], thread))
-                return true;
-        }
+        if (matches_thread(rule, thread))
+            return true;
     }
     return false;
+}
+
+bool suppressions_match(suppressions_t *list, const json_t *finding)
+{
+    bool any = false;
+    for (size_t i = 0; i < list->count; i++) {
+        bool matched = matches_finding(&list->items[i], finding);
+        list->items[i].matched |= matched;
+        any |= matched;
+    }
+    return any;
+}
+
+void suppressions_note_unused(const suppressions_t *list, json_t *notes)
+{
+    size_t unused = 0;
+    for (size_t i = 0; i < list->count; i++) {
+        const struct suppression *rule = &list->items[i];
+        if (!rule->matched && unused++ < MAX_UNUSED_NOTES)
+            json_array_append_new(notes, json_own_text(format_text(
+                                             "%s:%zu: '%s:%s' matched nothing", rule->file,
+                                             rule->line, field_names[rule->field], rule->pattern)));
+    }
+    if (unused > MAX_UNUSED_NOTES)
+        json_array_append_new(notes, json_sprintf("%zu more suppressions matched nothing",
+                                                  unused - MAX_UNUSED_NOTES));
 }
 
 void suppressions_free(suppressions_t *list)

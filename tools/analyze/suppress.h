@@ -16,9 +16,13 @@ struct suppression {
         FIELD_FILE,
         FIELD_MODULE,
         FIELD_THREAD,
+        FIELD_FINDING,
         FIELD_COUNT,
     } field;
     char *pattern;
+    const char *file; /* NULL unless suppressions_read read it */
+    size_t line;
+    bool matched;
 };
 
 /* All zero is empty. */
@@ -30,7 +34,11 @@ char *suppressions_parse(suppressions_t *list, const char *bytes, size_t size, s
 /* Adds the patterns in a file, or complains and returns false. */
 bool suppressions_read(suppressions_t *list, const char *path);
 
-bool suppressions_match(const suppressions_t *list, const json_t *finding);
+/* Notes each pattern that matches. */
+bool suppressions_match(suppressions_t *list, const json_t *finding);
+
+/* Appends a note for each pattern that has matched nothing. */
+void suppressions_note_unused(const suppressions_t *list, json_t *notes);
 
 void suppressions_free(suppressions_t *list);
 

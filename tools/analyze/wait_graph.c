@@ -1,96 +1,305 @@
 #include "analyze/wait_graph.h"
 
+#include <signal.h>
 #include <stdlib.h>
 
-#include "base/map.h"
-#include "base/memory.h"
+#include "base/graph.h"
+#include "observe/recognise.h"
 
-/* The threads that hold or want each lock, as linked lists. */
-struct claims {
-    struct map first; /* from a key to one more than a place in `list` */
-    ARRAY(struct claim {
-        uint32_t node;
-        uint32_t next;
-    }) list;
+struct analysis {
+    const struct snapshot *snapshot;
+    struct wait_graph result;
+    struct wait_thread **threads; /* by node; NULL for a process */
+    bool *explained;              /* by node: it is in a deadlock already */
 };
 
-enum claim_kind {
-    WRITES,
-    READS,
-    WANTS_TO_WRITE,
-    IS_THREAD,
+static bool is_blocked(const struct wait_thread *thread)
+{
+    const struct wait *wait = &thread->wait;
+    return thread->settled >= CONFIRM_TIME && !wait->timed &&
+           wait->holders.count + wait->wakers.count > 0;
+}
+
+/* In an arc's label. */
+enum {
+    TO_HOLDER = 1,
 };
 
-static uint64_t key_of(uint64_t object, enum claim_kind kind)
+static arc_list_t list_arcs(const struct snapshot *snapshot)
 {
-    return object << 2 | kind;
-}
-
-static void add_claim(struct claims *claims, uint64_t key, size_t node)
-{
-    APPEND(claims->list, (struct claim){(uint32_t)node, (uint32_t)map_get(&claims->first, key)});
-    map_set(&claims->first, key, claims->list.count);
-}
-
-/* A thread that can move is in no deadlock, so only the claims of the others matter. */
-static void add_claims(struct claims *claims, struct recording *recording,
-                       const struct wait_node *node, size_t number)
-{
-    struct trace_thread thread;
-    struct trace_lock lock;
-    if ((node->task && !node->stuck) || !recording_thread(recording, node->index, &thread) ||
-        thread.tid != node->tid)
-        return;
-    for (uint32_t i = 0; i < thread.hold_count; i++) {
-        const struct trace_hold *hold = &thread.holds[i];
-        if (recording_held_lock(recording, hold, &lock))
-            add_claim(claims, key_of(hold->lock, hold->reading ? READS : WRITES), number);
-    }
-    if (node->stuck)
-        add_claim(claims, key_of(node->handle, IS_THREAD), number);
-    if (node->stuck && !is_joining(node) && !node->wait.reading)
-        add_claim(claims, key_of(node->wait.lock, WANTS_TO_WRITE), number);
-}
-
-/* Enough to name the cause, and few enough that many threads on one rwlock stay linear. */
-#define MAX_ARCS_FROM_NODE 256
-
-static bool link_to(arc_list_t *arcs, const struct claims *claims, size_t from, uint64_t key)
-{
-    size_t before = arcs->count;
-    for (uint64_t next = map_get(&claims->first, key);
-         next && next <= claims->list.count && arcs->count - before < MAX_ARCS_FROM_NODE;
-         next = claims->list.items[next - 1].next)
-        APPEND(*arcs, (struct arc){(uint32_t)from, claims->list.items[next - 1].node, 0});
-    return arcs->count > before;
-}
-
-static void link_node(arc_list_t *arcs, const struct claims *claims, const struct wait_node *node,
-                      size_t number)
-{
-    uint32_t lock = node->wait.lock;
-    if (is_joining(node)) {
-        link_to(arcs, claims, number, key_of(node->wait.joined, IS_THREAD));
-    } else if (kind_is_lock(node->identity.kind) && !node->foreign_release &&
-               !link_to(arcs, claims, number, key_of(lock, WRITES))) {
-        /* With no writer inside, a reader can only be held back by one that is waiting. */
-        link_to(arcs, claims, number, key_of(lock, node->wait.reading ? WANTS_TO_WRITE : READS));
-    }
-}
-
-struct graph wait_graph_of(const struct waits *waits, struct recording *recording)
-{
-    struct claims claims = {0};
     arc_list_t arcs = {0};
-    for (size_t i = 0; i < waits->nodes.count; i++)
-        add_claims(&claims, recording, &waits->nodes.items[i], i);
-    for (size_t i = 0; i < waits->nodes.count; i++) {
-        if (waits->nodes.items[i].stuck)
-            link_node(&arcs, &claims, &waits->nodes.items[i], i);
+    for (size_t i = 0; i < snapshot->threads.count; i++) {
+        const struct wait_thread *thread = snapshot->threads.items[i];
+        const struct wait *wait = &thread->wait;
+        if (wait->kind != WAIT_EXITED && thread->process->whole)
+            APPEND(arcs, (struct arc){thread->process->node, thread->node, 0});
+        if (!is_blocked(thread))
+            continue;
+        for (size_t j = 0; j < wait->holders.count; j++)
+            APPEND(arcs, (struct arc){thread->node, wait->holders.items[j]->node, TO_HOLDER});
+        for (size_t j = 0; j < wait->wakers.count; j++)
+            APPEND(arcs, (struct arc){thread->node, wait->wakers.items[j]->node, 0});
     }
-    struct graph graph = graph_of(&arcs, waits->nodes.count);
+    return arcs;
+}
+
+static bool has_exited(const struct wait_thread *thread)
+{
+    return thread && thread->wait.kind == WAIT_EXITED;
+}
+
+/* Sets free whatever waits for nothing here, then what that could set free, and so on. */
+static bool *find_stuck(const struct analysis *analysis, const arc_list_t *arcs,
+                        const struct graph *waiters)
+{
+    uint32_t count = waiters->node_count;
+    uint32_t *needs = allocate(count, sizeof *needs);
+    for (size_t i = 0; i < arcs->count; i++) {
+        const struct arc *arc = &arcs->items[i];
+        needs[arc->from] = arc->label == TO_HOLDER ? needs[arc->from] + 1 : 1;
+    }
+    bool *stuck = allocate(count, sizeof *stuck);
+    ARRAY(uint32_t) freed = {0};
+    for (uint32_t node = 0; node < count; node++) {
+        stuck[node] = needs[node] > 0 || has_exited(analysis->threads[node]);
+        if (!stuck[node])
+            APPEND(freed, node);
+    }
+    while (freed.count > 0) {
+        uint32_t node = freed.items[--freed.count];
+        for (uint32_t i = waiters->first[node]; i < waiters->first[node + 1]; i++) {
+            uint32_t waiter = waiters->arcs[i].to;
+            if (stuck[waiter] && --needs[waiter] == 0) {
+                stuck[waiter] = false;
+                APPEND(freed, waiter);
+            }
+        }
+    }
+    free(freed.items);
+    free(needs);
+    return stuck;
+}
+
+/* Takes over `members`. One among processes that none of ours is stuck behind is not our affair. */
+static void add_deadlock(struct analysis *analysis, const char *kind, thread_list_t members,
+                         size_t core)
+{
+    const thread_list_t *threads = &analysis->snapshot->threads;
+    bool matters = false;
+    for (size_t i = 0; i < members.count; i++) {
+        analysis->explained[members.items[i]->node] = true;
+        matters |= members.items[i]->process->own;
+    }
+    for (size_t i = 0; i < threads->count && !matters; i++) {
+        const struct wait_thread *thread = threads->items[i];
+        matters =
+            thread->process->own && is_blocked(thread) && analysis->result.stuck[thread->node];
+    }
+    if (matters)
+        APPEND(analysis->result.deadlocks, (struct deadlock){kind, members, core});
+    else
+        free(members.items);
+}
+
+/* The threads of `start`'s component, each after one that waits for it. */
+struct component {
+    thread_list_t threads;
+    bool loops;  /* some arc stays within it */
+    bool leaves; /* some arc leads out of it */
+};
+
+static struct component component_of(const struct analysis *analysis, const struct graph *graph,
+                                     const uint32_t *numbers, bool *listed, uint32_t start)
+{
+    struct component component = {0};
+    ARRAY(uint32_t) nodes = {0};
+    listed[start] = true;
+    APPEND(nodes, start);
+    for (size_t next = 0; next < nodes.count; next++) {
+        uint32_t node = nodes.items[next];
+        if (analysis->threads[node])
+            APPEND(component.threads, analysis->threads[node]);
+        for (uint32_t i = graph->first[node]; i < graph->first[node + 1]; i++) {
+            uint32_t to = graph->arcs[i].to;
+            bool within = numbers[to] == numbers[start];
+            component.loops |= within;
+            component.leaves |= !within;
+            if (within && !listed[to]) {
+                listed[to] = true;
+                APPEND(nodes, to);
+            }
+        }
+    }
+    free(nodes.items);
+    return component;
+}
+
+typedef void judge_t(struct analysis *analysis, struct component component);
+
+/* Of the stuck nodes, by the arcs with at least this label. `judge` takes over each with a cycle.
+ */
+static void judge_components(struct analysis *analysis, const arc_list_t *arcs, uint32_t label,
+                             judge_t *judge)
+{
+    const bool *stuck = analysis->result.stuck;
+    arc_list_t kept = {0};
+    for (size_t i = 0; i < arcs->count; i++) {
+        struct arc arc = arcs->items[i];
+        if (arc.label >= label && stuck[arc.from] && stuck[arc.to])
+            APPEND(kept, arc);
+    }
+    struct graph graph = graph_of(&kept, analysis->snapshot->node_count);
+    uint32_t *numbers = graph_components(&graph);
+    bool *listed = allocate(graph.node_count, sizeof *listed);
+    for (uint32_t start = 0; start < graph.node_count; start++) {
+        if (listed[start] || !stuck[start])
+            continue;
+        struct component component = component_of(analysis, &graph, numbers, listed, start);
+        if (component.loops)
+            judge(analysis, component);
+        else
+            free(component.threads.items);
+    }
+    free(listed);
+    free(numbers);
+    graph_free(&graph);
+    free(kept.items);
+}
+
+static void judge_cycle(struct analysis *analysis, struct component cycle)
+{
+    add_deadlock(analysis, cycle.threads.count > 1 ? "deadlock" : "relock", cycle.threads,
+                 cycle.threads.count);
+}
+
+static void find_abandoned_locks(struct analysis *analysis, const struct graph *waiters)
+{
+    for (uint32_t node = 0; node < waiters->node_count; node++) {
+        if (!has_exited(analysis->threads[node]) ||
+            waiters->first[node] == waiters->first[node + 1])
+            continue;
+        thread_list_t members = {0};
+        APPEND(members, analysis->threads[node]);
+        for (uint32_t i = waiters->first[node]; i < waiters->first[node + 1]; i++)
+            APPEND(members, analysis->threads[waiters->arcs[i].to]);
+        add_deadlock(analysis, members.items[1]->wait.inherited ? "inherited" : "abandoned",
+                     members, 2);
+    }
+}
+
+/* Those whose handlers could run although no thread does: no fault, nor glibc's own two. */
+#define OUTSIDE_SIGNALS                                                                            \
+    (~(SIGNAL_BIT(SIGILL) | SIGNAL_BIT(SIGTRAP) | SIGNAL_BIT(SIGABRT) | SIGNAL_BIT(SIGBUS) |       \
+       SIGNAL_BIT(SIGFPE) | SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGSYS) | SIGNAL_BIT(SIGPIPE) |       \
+       SIGNAL_BIT(SIGXFSZ) | SIGNAL_BIT(32) | SIGNAL_BIT(33)))
+
+#define STOP_SIGNALS (SIGNAL_BIT(SIGINT) | SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGQUIT))
+
+/* What shells and interpreters handle as a matter of course, and no program uses for a time-out. */
+#define ROUTINE_SIGNALS                                                                            \
+    (STOP_SIGNALS | SIGNAL_BIT(SIGCHLD) | SIGNAL_BIT(SIGHUP) | SIGNAL_BIT(SIGWINCH))
+
+/*
+ * A signal that asks the program to stop is posted at most once, so a semaphore that has been
+ * posted before is one on which threads hand each other work.
+ */
+static bool handler_may_end(const struct wait_thread *thread, uint64_t signals)
+{
+    if (waits_for_process(thread->wait.kind) &&
+        (thread->task.handled & OUTSIDE_SIGNALS & ~ROUTINE_SIGNALS))
+        return true;
+    bool hands_over_work =
+        thread->wait_is_recorded && thread->object.foreign_release && !(signals & ~STOP_SIGNALS);
+    return thread->wait.handler_may_end && !hands_over_work && !is_held_semaphore(thread);
+}
+
+/*
+ * Threads with signal handlers may be idle until one runs. They are stuck all the same if one is
+ * held up, as at a lock, and no handler could help. A semaphore counts as a lock if it is used as
+ * one, and some other lock is waited for as well.
+ */
+static bool may_await_signal(const thread_list_t *threads)
+{
+    uint64_t signals = 0;
+    for (size_t i = 0; i < threads->count; i++)
+        signals |= threads->items[i]->task.handled & OUTSIDE_SIGNALS;
+    if (!signals)
+        return false;
+    uint64_t first = 0;
+    bool several = false;
+    bool semaphores = false;
+    for (size_t i = 0; i < threads->count; i++) {
+        const struct wait_thread *thread = threads->items[i];
+        if (handler_may_end(thread, signals))
+            return true;
+        if (!is_held_up(thread->wait.kind) && !is_held_semaphore(thread))
+            continue;
+        semaphores |= thread->wait.kind == WAIT_SEMAPHORE;
+        several |= first && first != thread->wait.address;
+        first = thread->wait.address;
+    }
+    return semaphores ? !several : first == 0;
+}
+
+/* Those that only wait for others to end are not the cause, and go last. */
+static thread_list_t causes_first(thread_list_t threads)
+{
+    thread_list_t ordered = {0};
+    for (int last = 0; last < 2; last++) {
+        for (size_t i = 0; i < threads.count; i++) {
+            enum wait_kind kind = threads.items[i]->wait.kind;
+            if ((kind == WAIT_JOIN || kind == WAIT_CHILD) == last)
+                APPEND(ordered, threads.items[i]);
+        }
+    }
+    free(threads.items);
+    return ordered;
+}
+
+static void judge_closed_set(struct analysis *analysis, struct component set)
+{
+    bool is_cause = !set.leaves;
+    for (size_t i = 0; i < set.threads.count; i++)
+        is_cause &= !analysis->explained[set.threads.items[i]->node];
+    if (is_cause && !may_await_signal(&set.threads)) {
+        add_deadlock(analysis, "hang", causes_first(set.threads), set.threads.count);
+        return;
+    }
+    for (size_t i = 0; is_cause && i < set.threads.count; i++)
+        APPEND(analysis->result.awaiting_signal, set.threads.items[i]);
+    free(set.threads.items);
+}
+
+struct wait_graph wait_graph_of(const struct snapshot *snapshot)
+{
+    struct analysis analysis = {
+        .snapshot = snapshot,
+        .threads = allocate(snapshot->node_count, sizeof(struct wait_thread *)),
+        .explained = allocate(snapshot->node_count, sizeof *analysis.explained),
+    };
+    for (size_t i = 0; i < snapshot->threads.count; i++)
+        analysis.threads[snapshot->threads.items[i]->node] = snapshot->threads.items[i];
+    arc_list_t arcs = list_arcs(snapshot);
+    struct graph waiters = graph_reversed(&arcs, snapshot->node_count);
+    analysis.result.stuck = find_stuck(&analysis, &arcs, &waiters);
+
+    judge_components(&analysis, &arcs, TO_HOLDER, judge_cycle);
+    find_abandoned_locks(&analysis, &waiters);
+    judge_components(&analysis, &arcs, 0, judge_closed_set);
+
+    graph_free(&waiters);
     free(arcs.items);
-    free(claims.list.items);
-    map_clear(&claims.first);
-    return graph;
+    free(analysis.explained);
+    free(analysis.threads);
+    return analysis.result;
+}
+
+void wait_graph_free(struct wait_graph *graph)
+{
+    for (size_t i = 0; i < graph->deadlocks.count; i++)
+        free(graph->deadlocks.items[i].members.items);
+    free(graph->deadlocks.items);
+    free(graph->awaiting_signal.items);
+    free(graph->stuck);
+    *graph = (struct wait_graph){0};
 }

@@ -1,11 +1,26 @@
-/* The wait-for graph. An arc says that one thread cannot go on before another does. */
+/*
+ * The wait graph. Its nodes are a snapshot's threads and processes. A thread needs each holder of
+ * what it waits for, or else any one of some processes; a process needs any one of its threads.
+ */
 #ifndef STILE_TOOLS_ANALYZE_WAIT_GRAPH_H
 #define STILE_TOOLS_ANALYZE_WAIT_GRAPH_H
 
-#include "base/graph.h"
-#include "observe/waits.h"
+#include "observe/snapshot.h"
 
-/* Numbers the nodes as `waits` does. Its tasks have been filled in, as by waits_confirm. */
-struct graph wait_graph_of(const struct waits *waits, struct recording *recording);
+/* Threads that can never move, and that depend on no others which cannot. */
+struct deadlock {
+    const char *kind; /* as in a finding */
+    thread_list_t members;
+    size_t core; /* the first so many identify it, so that later waiters do not make it a new one */
+};
+
+struct wait_graph {
+    ARRAY(struct deadlock) deadlocks;
+    thread_list_t awaiting_signal; /* these would be a deadlock, but for their signal handlers */
+    bool *stuck;                   /* for each node: no thread, input or timer can end its wait */
+};
+
+struct wait_graph wait_graph_of(const struct snapshot *snapshot);
+void wait_graph_free(struct wait_graph *graph);
 
 #endif

@@ -16,6 +16,16 @@ struct graph graph_of(const arc_list_t *arcs, size_t node_count)
     return graph;
 }
 
+struct graph graph_reversed(const arc_list_t *arcs, size_t node_count)
+{
+    arc_list_t turned = {0};
+    for (size_t i = 0; i < arcs->count; i++)
+        APPEND(turned, (struct arc){arcs->items[i].to, arcs->items[i].from, arcs->items[i].label});
+    struct graph graph = graph_of(&turned, node_count);
+    free(turned.items);
+    return graph;
+}
+
 void graph_free(struct graph *graph)
 {
     free(graph->first);

@@ -21,6 +21,7 @@ struct graph {
 };
 
 struct graph graph_of(const arc_list_t *arcs, size_t node_count);
+struct graph graph_reversed(const arc_list_t *arcs, size_t node_count);
 void graph_free(struct graph *graph);
 
 /* For each node a number below node_count, equal for nodes that reach each other. To be freed. */

@@ -4,8 +4,9 @@
 
 #define PRINTF_LIKE(position) __attribute__((format(printf, position, (position) + 1)))
 
-/* As env(1) and the shells use them, so that every lower status is CMD's. */
+/* The last three are as env(1) and the shells use them. */
 enum {
+    STATUS_FOUND = 66, /* a deadlock, or another fault */
     STATUS_STILE_FAILED = 125,
     STATUS_CANNOT_RUN = 126,
     STATUS_NOT_FOUND = 127,

@@ -24,14 +24,16 @@ static bool set_flag(const struct syntax *syntax, const char *word)
     return false;
 }
 
-/* Where the file named by this option goes, or NULL if it is no such option. */
-static const char **place_for_file(const struct syntax *syntax, const char *word)
+/* Where this option's value goes, or NULL if it is no such option. */
+static const char **place_for_value(const struct syntax *syntax, const char *word)
 {
     for (struct output *output = syntax->outputs; output && output->option; output++) {
         if (is_option(word, output->option))
             return &output->path;
     }
     for (const struct option_spec *option = syntax->options; option->name; option++) {
+        if (option->value && is_option(word, option->name))
+            return option->value;
         if (option->paths && is_option(word, option->name)) {
             APPEND(*option->paths, NULL);
             return &option->paths->items[option->paths->count - 1];
@@ -51,7 +53,7 @@ static int parse(const struct syntax *syntax, int argc, char **argv, char ***com
             return print_answer(syntax->help);
         if (set_flag(syntax, word))
             continue;
-        const char **place = place_for_file(syntax, word);
+        const char **place = place_for_value(syntax, word);
         const char *equals = strchr(word, '=');
         if (!place)
             return usage_error(argv[0], "unknown option '%s'", word);
@@ -60,9 +62,9 @@ static int parse(const struct syntax *syntax, int argc, char **argv, char ***com
                                word);
         *place = equals ? equals + 1 : argv[next++];
         if (!*place || !**place || strcmp(*place, "--") == 0)
-            return usage_error(argv[0], "option '%s' needs a file", word);
+            return usage_error(argv[0], "option '%s' needs a file or a value", word);
     }
-    if (next >= argc)
+    if (next >= argc && !syntax->without_command)
         return usage_error(argv[0], "no program to run");
     *command = argv + next;
     return 0;

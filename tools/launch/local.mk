@@ -10,4 +10,5 @@ tools_stile_SOURCES += \
 	tools/launch/program.h \
 	tools/launch/receiver.c \
 	tools/launch/receiver.h \
+	tools/launch/signals.h \
 	tools/launch/vet.c

@@ -108,6 +108,23 @@ bool recording_lock(struct recording *recording, uint32_t index, struct trace_lo
            expect(recording, out->identity.kind < KIND_COUNT);
 }
 
+bool recording_fork_site(struct recording *recording, uint32_t tid, uint64_t lock,
+                         struct trace_site_at_fork *out)
+{
+    for (size_t i = 0; i < TRACE_FORK_SITES; i++) {
+        copy(out, &header_of(recording)->fork[i], sizeof *out);
+        out->name[sizeof out->name - 1] = '\0';
+        if (out->tid && out->lock == lock && (out->tid == tid || !lock))
+            return true;
+    }
+    return false;
+}
+
+uint32_t recording_untraced_children(const struct recording *recording)
+{
+    return load(&header_of(recording)->untraced_children, RELAXED);
+}
+
 bool recording_held_lock(struct recording *recording, const struct trace_hold *hold,
                          struct trace_lock *lock)
 {

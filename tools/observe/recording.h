@@ -33,6 +33,13 @@ bool recording_lock(struct recording *recording, uint32_t index, struct trace_lo
 bool recording_stats(struct recording *recording, uint32_t index, struct trace_stats *out);
 bool recording_site(struct recording *recording, uint32_t index, struct trace_site *out);
 
+/* That of the parent's thread `tid` and its `lock`, or with both 0 that of the fork itself. */
+bool recording_fork_site(struct recording *recording, uint32_t tid, uint64_t lock,
+                         struct trace_site_at_fork *out);
+
+/* trace_header.untraced_children */
+uint32_t recording_untraced_children(const struct recording *recording);
+
 /* Whether the hold is in force. If so, leaves its lock in `*lock`. */
 bool recording_held_lock(struct recording *recording, const struct trace_hold *hold,
                          struct trace_lock *lock);

@@ -11,6 +11,7 @@
 
 #include "base/memory.h"
 #include "base/message.h"
+#include "launch/signals.h"
 #include "observe/tasks.h"
 #include "sys/clock.h"
 
@@ -81,6 +82,8 @@ static int64_t poll_processes(struct session *session)
         soon |= session->poll && session->poll(session, process);
         i++;
     }
+    if (session->watch && session->action == KEEP_FOLLOWING)
+        session->watch(session);
     return soon ? FAST_POLL_INTERVAL : POLL_INTERVAL;
 }
 
@@ -104,6 +107,8 @@ static void follow(struct session *session)
     int64_t deadline = INT64_MAX;
     while (session->action == KEEP_FOLLOWING) {
         await_events(session, next_poll - stile__now());
+        if (session->interrupt && interrupt_is_pending())
+            session->interrupt(session);
         child_handle_signals(&session->child);
         receive_recordings(session);
         int64_t now = stile__now();
@@ -111,7 +116,7 @@ static void follow(struct session *session)
             deadline = now + GRACE_PERIOD;
         if (child->ended && (!child->has_descendants || child->interrupted || now >= deadline))
             return;
-        if (now >= next_poll)
+        if (now >= next_poll && !interrupt_is_pending())
             next_poll = now + poll_processes(session);
     }
 }
@@ -152,6 +157,21 @@ int session_run(struct session *session)
         remove_process(session, 0);
     }
     return status;
+}
+
+struct process *session_process(const struct session *session, pid_t pid)
+{
+    for (size_t i = 0; i < session->processes.count; i++) {
+        if (session->processes.items[i].image.pid == pid)
+            return &session->processes.items[i];
+    }
+    return NULL;
+}
+
+struct image *session_image(void *session, pid_t pid)
+{
+    struct process *process = session_process(session, pid);
+    return process ? &process->image : NULL;
 }
 
 void session_free(struct session *session)

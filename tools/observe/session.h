@@ -23,10 +23,14 @@ struct session {
     void *state;
     /* Called now and then while a process runs; may be NULL. Returns whether to poll again soon. */
     bool (*poll)(struct session *session, struct process *process);
+    /* Called after each round of those, and for SIGINT or SIGTERM before CMD gets it. May be NULL.
+     */
+    void (*watch)(struct session *session);
+    void (*interrupt)(struct session *session);
     /* Called once, when the process has ended, has exec'd or is no longer followed. */
     void (*finish)(struct session *session, struct process *process);
 
-    /* Set by `poll`, to stop early. */
+    /* Set by `poll` or `watch`, to stop early. */
     enum {
         KEEP_FOLLOWING,
         END_PROGRAM,
@@ -46,6 +50,10 @@ struct session {
 
 /* Returns 0 once the run is over, or the status to exit with if CMD could not be started. */
 int session_run(struct session *session);
+
+/* Each gives NULL if that process is not traced. The second is for a snapshot's image_finder_t. */
+struct process *session_process(const struct session *session, pid_t pid);
+struct image *session_image(void *session, pid_t pid);
 
 void session_free(struct session *session);
 

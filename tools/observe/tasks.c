@@ -1,30 +1,82 @@
 #include "observe/tasks.h"
 
 #include <dirent.h>
+#include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ptrace.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
-static bool read_text(int folder, const char *path, char *text, size_t size)
+#include "sys/clock.h"
+
+/* A thread that goes into an uninterruptible sleep cannot be stopped until that ends. */
+#define LONGEST_STOP (500 * MILLISECONDS)
+
+/* Declares `path`, from the `format` of the function that it stands in. */
+#define PROC_PATH(path, format)                                                                    \
+    char path[128] = "/proc/";                                                                     \
+    va_list arguments;                                                                             \
+    va_start(arguments, format);                                                                   \
+    vsnprintf((path) + strlen(path), sizeof(path) - strlen(path), format, arguments);              \
+    va_end(arguments)
+
+static char *read_whole(int folder, const char *path)
 {
     int fd = openat(folder, path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
-        return false;
-    ssize_t length = read(fd, text, size - 1);
+        return NULL;
+    size_t room = 4096, length = 0;
+    char *text = allocate(room, 1);
+    ssize_t count;
+    while ((count = read(fd, text + length, room - length - 1)) > 0) {
+        length += (size_t)count;
+        text = grow(text, length + 1, &room, 1);
+    }
+    int error = errno;
     close(fd);
-    text[length > 0 ? length : 0] = '\0';
-    return length > 0;
+    text[length] = '\0';
+    if (count == 0)
+        return text;
+    free(text);
+    errno = error;
+    return NULL;
 }
 
-static bool read_task_file(int proc, uint32_t tid, const char *name, char *text, size_t size)
+char *read_proc_file(const char *format, ...)
 {
-    char path[64];
-    snprintf(path, sizeof path, "task/%u/%s", tid, name);
-    return read_text(proc, path, text, size);
+    PROC_PATH(path, format);
+    return read_whole(AT_FDCWD, path);
+}
+
+char *read_proc_link(const char *format, ...)
+{
+    PROC_PATH(path, format);
+    char target[PATH_MAX];
+    ssize_t length = readlink(path, target, sizeof target);
+    return length < 0 ? NULL : format_text("%.*s", (int)length, target);
+}
+
+pid_list_t list_proc_folder(const char *format, ...)
+{
+    PROC_PATH(path, format);
+    pid_list_t numbers = {0};
+    DIR *folder = opendir(path);
+    if (!folder)
+        return numbers;
+    for (const struct dirent *entry; (entry = readdir(folder));) {
+        if (*entry->d_name >= '0' && *entry->d_name <= '9')
+            APPEND(numbers, (pid_t)strtol(entry->d_name, NULL, 10));
+    }
+    closedir(folder);
+    return numbers;
 }
 
 /* The kernel escapes a newline in the name, so a key cannot be forged. */
@@ -34,67 +86,170 @@ static const char *field(const char *status, const char *key)
     return found ? found + strlen(key) : "";
 }
 
-static bool has_exited(char state)
+static uint64_t number_in(const char *status, const char *key, int base)
 {
-    return state == 'Z' || state == 'X';
+    return strtoull(field(status, key), NULL, base);
 }
 
-/* Room for a status file, whose list of groups may be long. */
-static char status[1 << 16];
+static bool has_exited(const char *status)
+{
+    return strchr("ZX", *field(status, "\nState:\t"));
+}
 
 size_t count_live_threads(int proc)
 {
-    if (!read_text(proc, "status", status, sizeof status))
+    char *status = read_whole(proc, "status");
+    if (!status)
         return 0;
     /* The first thread is counted until the last has gone. */
-    size_t count = strtoul(field(status, "\nThreads:\t"), NULL, 10);
-    return count - (count > 0 && has_exited(*field(status, "\nState:\t")));
+    size_t count = number_in(status, "\nThreads:\t", 10);
+    count -= count > 0 && has_exited(status);
+    free(status);
+    return count;
 }
 
-static void parse_status(struct task *task)
+bool read_process_status(pid_t pid, struct process_status *status)
 {
-    task->state = *field(status, "\nState:\t");
-    task->handled = strtoull(field(status, "\nSigCgt:\t"), NULL, 16) &
-                    ~strtoull(field(status, "\nSigBlk:\t"), NULL, 16);
-    task->own_tid = task->tid;
+    /* As proc(5) numbers them. */
+    enum {
+        PARENT = 4,
+        GROUP = 5,
+        FLAGS = 9,
+        USER_TIME = 14,
+        SYSTEM_TIME = 15,
+        START_TIME = 22,
+    };
+    char *text = read_proc_file("%d/stat", pid);
+    char *next = text ? strrchr(text, ')') : NULL;
+    bool found = next && strlen(next) > strlen(") S");
+    if (found) {
+        uint64_t fields[START_TIME + 1];
+        next += strlen(") S");
+        for (int i = PARENT; i <= START_TIME; i++)
+            fields[i] = strtoull(next, &next, 10);
+        *status = (struct process_status){pid,
+                                          (pid_t)fields[PARENT],
+                                          (pid_t)fields[GROUP],
+                                          fields[FLAGS] & ONLY_FORKED,
+                                          fields[USER_TIME] + fields[SYSTEM_TIME],
+                                          fields[START_TIME]};
+    }
+    free(text);
+    return found;
+}
+
+bool read_task(uint32_t tid, struct task *task)
+{
+    char *status = read_proc_file("%u/status", tid);
+    if (!status)
+        return false;
+    *task = (struct task){
+        .tid = tid,
+        .own_tid = tid,
+        .pid = (pid_t)number_in(status, "\nTgid:\t", 10),
+        .tracer = (pid_t)number_in(status, "\nTracerPid:\t", 10),
+        .state = *field(status, "\nState:\t"),
+        .handled = number_in(status, "\nSigCgt:\t", 16) & ~number_in(status, "\nSigBlk:\t", 16),
+        .switches = number_in(status, "\nvoluntary_ctxt_switches:\t", 10) +
+                    number_in(status, "\nnonvoluntary_ctxt_switches:\t", 10),
+    };
     for (char *next = (char *)field(status, "\nNSpid:"); *next == '\t';)
         task->own_tid = (uint32_t)strtoul(next, &next, 10);
+    const char *name = field(status, "Name:\t");
+    snprintf(task->name, sizeof task->name, "%.*s", (int)strcspn(name, "\n"), name);
+    bool alive = !has_exited(status);
+    free(status);
+    errno = ESRCH;
+    return alive;
 }
 
-bool list_tasks(int proc, task_list_t *tasks)
+int read_system_call(uint32_t tid, struct system_call *call, struct registers *registers)
 {
-    int fd = openat(proc, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    DIR *folder = fd >= 0 ? fdopendir(fd) : NULL;
-    if (!folder)
-        return false;
-    bool complete = true;
-    for (const struct dirent *entry; (entry = readdir(folder));) {
-        struct task task = {.tid = (uint32_t)strtoul(entry->d_name, NULL, 10)};
-        char name[TRACE_NAME_SIZE + 1];
-        if (task.tid == 0)
-            continue;
-        if (!read_task_file(proc, task.tid, "status", status, sizeof status) ||
-            !read_task_file(proc, task.tid, "comm", name, sizeof name)) {
-            complete &= errno == ENOENT || errno == ESRCH;
-            continue;
-        }
-        parse_status(&task);
-        memcpy(task.name, name, strlen(name) - 1);
-        if (!has_exited(task.state))
-            APPEND(*tasks, task);
+    char *text = read_proc_file("%u/syscall", tid);
+    if (!text)
+        return errno;
+    char *next = text;
+    long number = strtol(text, &next, 10);
+    if (next != text) {
+        call->number = number;
+        for (int i = 0; number != NO_CALL && i < 6; i++)
+            call->arguments[i] = strtoull(next, &next, 16);
+        registers->sp = strtoull(next, &next, 16);
+        registers->pc = strtoull(next, &next, 16);
     }
-    closedir(folder);
-    return complete;
+    free(text);
+    return 0;
 }
 
-/* A thread that a signal has taken out of its wait may be asleep in the handler instead. */
-bool task_is_blocked(int proc, const struct task *task)
+/* It may just have entered a call such as epoll_wait, which a stop makes fail. Have that resume. */
+static void undo_interruption(pid_t tid, struct user_regs_struct all)
 {
-    char call[32];
-    if (task->state != 'S')
+#if defined(__x86_64__)
+    const long restart_unless_handled = 514; /* the kernel's ERESTARTNOHAND */
+    if ((long)all.orig_rax < 0 || (long)all.rax != -EINTR ||
+        (all.orig_rax != SYS_epoll_wait && all.orig_rax != SYS_epoll_pwait &&
+         all.orig_rax != SYS_rt_sigtimedwait))
+        return;
+    all.rax = (unsigned long)-restart_unless_handled;
+    ptrace(PTRACE_SETREGSET, tid, NT_PRSTATUS, &(struct iovec){&all, sizeof all});
+#else
+    (void)tid, (void)all;
+#endif
+}
+
+/* A seized thread gets no signal from us, and the kernel lets it go if we die. */
+bool read_all_registers(uint32_t number, struct registers *registers)
+{
+    pid_t tid = (pid_t)number;
+    if (ptrace(PTRACE_SEIZE, tid, 0, 0) != 0)
         return false;
-    if (!read_task_file(proc, task->tid, "syscall", call, sizeof call))
-        return true;
-    long number = strtol(call, NULL, 10);
-    return number == SYS_futex || number == SYS_restart_syscall;
+    ptrace(PTRACE_INTERRUPT, tid, 0, 0);
+    /* Should it be our child and have exited, its status is left for whoever waits for that. */
+    siginfo_t event = {0};
+    int64_t deadline = stile__now() + LONGEST_STOP;
+    while (waitid(P_PID, number, &event, WSTOPPED | WNOHANG | __WALL) == 0 && !event.si_pid &&
+           stile__now() < deadline)
+        nanosleep(&(struct timespec){0, 50 * MICROSECONDS}, NULL);
+
+    struct user_regs_struct all;
+    bool read = ptrace(PTRACE_GETREGSET, tid, NT_PRSTATUS, &(struct iovec){&all, sizeof all}) == 0;
+    bool by_us = event.si_status >> 8 == PTRACE_EVENT_STOP;
+    if (read)
+        *registers = complete_registers(&all);
+    if (read && by_us)
+        undo_interruption(tid, all);
+    ptrace(PTRACE_DETACH, tid, 0, by_us ? 0 : (long)event.si_status);
+    return read;
+}
+
+bool is_32_bit(uint32_t tid)
+{
+    char path[32];
+    unsigned char ident[EI_NIDENT];
+    snprintf(path, sizeof path, "/proc/%u/exe", tid);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    bool narrow = read(fd, ident, sizeof ident) == sizeof ident && ident[EI_CLASS] == ELFCLASS32;
+    close(fd);
+    return narrow;
+}
+
+region_list_t read_regions(pid_t tid)
+{
+    static const char deleted[] = " (deleted)";
+    region_list_t regions = {0};
+    char *text = read_proc_file("%d/maps", tid);
+    for (char *rest = text, *line; (line = strsep(&rest, "\n")) && *line;) {
+        struct region region = {.start = strtoull(line, &line, 16)};
+        region.end = strtoull(line + 1, &line, 16);
+        region.shared = line[strlen(" rwx")] == 's';
+        region.offset = strtoull(line + strlen(" rwxp"), &line, 16);
+        line += strcspn(line, "/[");
+        const char *mark = strstr(line, deleted);
+        region.path = format_text("%.*s", (int)(mark ? mark - line : INT_MAX), line);
+        APPEND(regions, region);
+    }
+    free(text);
+    return regions;
 }

@@ -54,10 +54,15 @@ static void read_file(struct binary *binary, const char *path)
 
 struct binary *binary_at(const char *path)
 {
+    return binary_named(path, path);
+}
+
+struct binary *binary_named(const char *path, const char *source)
+{
     static struct map binaries;
     /* The path came from the program. A pipe or a device could block, or do worse. */
     struct stat file = {0};
-    bool readable = stat(path, &file) == 0 && S_ISREG(file.st_mode);
+    bool readable = source && stat(source, &file) == 0 && S_ISREG(file.st_mode);
     uint64_t changed = hash_step((uint64_t)file.st_mtim.tv_sec, (uint64_t)file.st_mtim.tv_nsec);
     uint64_t key = hash_text(hash_step(changed, file.st_ino), path);
 
@@ -66,7 +71,7 @@ struct binary *binary_at(const char *path)
         binary = allocate(1, sizeof *binary);
         binary->path = json_text(path);
         if (readable)
-            read_file(binary, path);
+            read_file(binary, source);
         map_set(&binaries, key, (uintptr_t)binary);
         map_set(&by_path, (uintptr_t)binary->path, (uintptr_t)binary);
     }
@@ -88,8 +93,7 @@ json_t *build_id_of(const json_t *frame)
     return json_string(text);
 }
 
-/* Without a symbol version, or the suffix that a compiler gives a copy or a local. */
-static char *readable_name(const char *symbol)
+char *readable_name(const char *symbol)
 {
 #ifdef HAVE_RUST_DEMANGLE
     char *rust = rust_demangle(symbol, 0);

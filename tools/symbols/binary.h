@@ -9,6 +9,12 @@
 /* Shared by all processes, and kept until exit. A file that cannot be read just knows nothing. */
 struct binary *binary_at(const char *path);
 
+/* The same for one that is opened as `source`, which may be NULL, but shown as `path`. */
+struct binary *binary_named(const char *path, const char *source);
+
+/* A symbol demangled, and without its version or a compiler's suffix. To be freed. */
+char *readable_name(const char *symbol);
+
 /*
  * The frames at a file address, innermost first: several if calls were inlined there. A return
  * address is looked up as the call before it. The array stays the binary's.
