@@ -8,7 +8,7 @@ tools_stile_SOURCES = \
 	tools/traced.c \
 	tools/traced.h \
 	tools/why.c \
-	lib/sys/setting.c lib/sys/fatal.c \
+	lib/sys/setting.c \
 	$(ANALYSIS_SOURCES)
 tools_stile_CPPFLAGS = $(AM_CPPFLAGS) -I$(top_srcdir)/tools $(DIAGNOSE_CFLAGS) \
 	-DSTILE_BINDIR='"$(bindir)"' -DSTILE_LIBDIR='"$(libdir)"'
@@ -16,7 +16,7 @@ tools_stile_LDADD = $(ANALYSIS_LIBS)
 
 # Everything from a recording or a suppression file to a report. It starts no process, so the
 # fuzzers link it and feed it buffers. The C++ runtime is for its demangler.
-ANALYSIS_SOURCES = lib/sys/clock.c
+ANALYSIS_SOURCES = lib/sys/clock.c lib/sys/fatal.c
 ANALYSIS_LIBS = $(DIAGNOSE_LIBS) -lstdc++
 
 # These hold the version and the prefix, which configuring again may change.
