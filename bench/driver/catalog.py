@@ -180,6 +180,8 @@ RUNTIMES = [
         ("glib-cond", "GCond"),
         ("abseil", "absl::CondVar"),
         ("future", "std::future"))),
+    Workload("pool-glib", "one client calls a GThreadPool of 8", "glib-pool", {"threads": 8},
+             [glibc(6)]),
     *(Workload(f"lock-{library}-{n}", f"{title}, empty section, {n} threads", f"{library}-mutex",
                {"threads": n}, [glibc(0.97)])
       for library, title in (("rust", "Rust's Mutex"), ("glib", "GMutex")) for n in (2, 8)),

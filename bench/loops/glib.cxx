@@ -1,4 +1,5 @@
-/* Two threads take turns through GAsyncQueue or GCond, or several contend for a GMutex. */
+/* Two threads take turns through GAsyncQueue or GCond, several contend for a GMutex, or one calls a
+ * GThreadPool. */
 #include "loop.hpp"
 
 #include <glib.h>
@@ -44,6 +45,23 @@ uint64_t contend(Clock::time_point deadline, unsigned threads)
     return count;
 }
 
+/* One client calls a pool of workers, and waits for each answer. */
+uint64_t call_pool(Clock::time_point deadline, unsigned threads)
+{
+    AsyncQueue answers;
+    auto answer = [](void *number, void *queue) {
+        static_cast<AsyncQueue *>(queue)->push(GPOINTER_TO_SIZE(number) + 1);
+    };
+    GThreadPool *pool =
+        g_thread_pool_new(answer, &answers, static_cast<int>(threads), true, nullptr);
+    uint64_t calls = repeat(deadline, [&](uint64_t number) {
+        g_thread_pool_push(pool, GSIZE_TO_POINTER(number), nullptr);
+        require(answers.pop() == number + 1, "the pool gave a wrong answer");
+    });
+    g_thread_pool_free(pool, false, true);
+    return calls;
+}
+
 } // namespace
 
 int main(int argc, char **argv)
@@ -53,5 +71,6 @@ int main(int argc, char **argv)
                      {"queue", round_trips<AsyncQueue>},
                      {"cond", round_trips<MonitorQueue<Monitor>>},
                      {"mutex", contend},
+                     {"pool", call_pool},
                  });
 }

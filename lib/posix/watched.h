@@ -40,7 +40,7 @@ static long call_futex(long number, uint32_t *word, long op, long value,
 }
 
 /* Each of these returns the function to jump to. */
-#define CHOOSER static __attribute__((used)) void *
+#define CHOOSER static __attribute__((used, section(TAIL_CALL_SECTION))) void *
 
 CHOOSER choose_syscall(long number, long first, long second)
 {

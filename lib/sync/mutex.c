@@ -25,11 +25,6 @@
 
 #include "wait/policy.h"
 
-/* Looks that any waiter may take before one is chosen to go on: enough for a short section. */
-enum {
-    FREE_LOOKS = 3
-};
-
 struct contender {
     uint32_t *word;
     uint32_t *hints;
@@ -63,33 +58,21 @@ static bool take(struct contender *self)
     return cas_from(self->word, UNLOCKED, mark ? CONTESTED : LOCKED, ACQUIRE);
 }
 
-/* A woken thread goes on even if another does, which also clears a hint left by a fork. */
-static bool become_spinner(struct contender *self)
-{
-    return !(fetch_or(self->hints, HINT_SPINNING, RELAXED) & HINT_SPINNING) || self->was_woken;
-}
-
 /* Spins for as long as the policy allows. Returns true with the lock held. */
 static bool spin(struct contender *self)
 {
     struct wait wait = wait_begin(WAIT_FOR_LOCK, self->word, self->deadline);
     if (has_handoff(self))
-        stile__wait_is_next(&wait);
+        stile__wait_short_gap(&wait);
 
-    unsigned misses = 0;
     bool taken = false;
     while (!taken && stile__wait_spin(&wait)) {
-        if (may_take(self)) {
-            taken = take(self);
-            if (!taken)
-                stile__wait_lost_race(&wait);
-        }
-        if (!taken && ++misses == FREE_LOOKS && !become_spinner(self))
-            return false;
+        if (!may_take(self))
+            continue;
+        taken = take(self);
+        if (!taken)
+            stile__wait_lost_race(&wait);
     }
-
-    if (misses >= FREE_LOOKS)
-        fetch_and(self->hints, ~(uint32_t)HINT_SPINNING, RELAXED);
     stile__wait_end(&wait);
     return taken;
 }

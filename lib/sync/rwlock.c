@@ -54,7 +54,8 @@ void stile__rwlock_release_counted(stile_rwlock_t *lock)
 
 void stile__rwlock_end_bias(stile_rwlock_t *lock, uint64_t seen)
 {
-    if (!cas(&lock->state, &seen, (seen & ~(BIASED | STREAK)) | COLLECTING, SEQ_CST, RELAXED))
+    if (!cas(&lock->state, &seen, (seen & ~(BIASED | STREAK)) | WAS_BIASED | COLLECTING, SEQ_CST,
+             RELAXED))
         return;
     uint64_t collected = stile__slots_collect(lock) * ONE_READER;
     seen = load(&lock->state, RELAXED);

@@ -10,6 +10,7 @@
  *   BIASED          readers record their holds in slots (reader_slots.h), and only read this word
  *   COLLECTING      one thread is emptying this lock's slots
  *   SWEPT           the slots hold nothing left by an earlier lock at this address
+ *   WAS_BIASED      since the last write, so the next streak gets a head start
  *   STREAK          counted reads since the last write. When it is full, the lock becomes BIASED.
  *
  * The read holds are the count plus the slots. A hold may be released from either, so the count
@@ -43,14 +44,16 @@
 #define READER_STARVING (UINT64_C(1) << 7)
 #define ONE_TIMEOUT     (UINT64_C(1) << 8)
 #define TIMEOUTS        (15 * ONE_TIMEOUT)
-#define ONE_READ        (UINT64_C(1) << 12)
+#define WAS_BIASED      (UINT64_C(1) << 12)
+#define ONE_READ        (UINT64_C(1) << 13)
 #define ONE_READER      (UINT64_C(1) << 32)
 
 /* Ending a bias costs about as much as a hundred counted reads, so it must be this much rarer. */
 #ifndef STREAK_LENGTH
 #define STREAK_LENGTH 1023
 #endif
-#define STREAK (STREAK_LENGTH * ONE_READ)
+#define STREAK     (STREAK_LENGTH * ONE_READ)
+#define HEAD_START (STREAK_LENGTH * 7 / 8 * ONE_READ)
 
 #define MAX_READERS (1 << 30)
 

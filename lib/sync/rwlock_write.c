@@ -28,7 +28,9 @@ struct writer {
  */
 static bool take(const struct writer *self, uint64_t seen)
 {
-    uint64_t next = (seen & ~(HOLD_BACK | TIMEOUTS | STREAK)) | WRITER;
+    uint64_t next = (seen & ~(HOLD_BACK | TIMEOUTS | WAS_BIASED | STREAK)) | WRITER;
+    if (seen & WAS_BIASED)
+        next |= HEAD_START;
     if ((seen & TIMEOUTS) && !self->has_held_back)
         next |= ONE_TIMEOUT;
     if (self->was_woken)
@@ -97,7 +99,7 @@ static int await_readers(struct writer *self, uint64_t seen)
     if (backoff || (seen & HOLD_BACK))
         return await_release(self, seen, backoff);
     self->has_held_back = cas_from(&self->lock->state, seen, seen | HOLD_BACK, RELAXED);
-    stile__wait_is_next(&self->wait);
+    stile__wait_short_gap(&self->wait);
     return 0;
 }
 

@@ -1,6 +1,6 @@
 /*
- * The semaphore's wait. No wake-up is lost, because a thread counts itself a sleeper before the
- * kernel checks that the count is 0; every post that sees a sleeper either wakes one or finds a
+ * The semaphore's slow paths. No wake-up is lost, because a thread counts itself a sleeper before
+ * the kernel checks that the count is 0; every post that sees a sleeper either wakes one or finds a
  * spinner; and neither of those sleeps or gives up until it has seen the count at 0. A thread that
  * may leave with more wakes than units passes them on.
  */
@@ -11,6 +11,8 @@
 
 DEFINE_FAST_TLS(const stile_sem_t *, stile__last_posted);
 
+#define SHORT_QUEUE 16
+
 struct taker {
     stile_sem_t *sem;
     struct spinner_times *times;
@@ -18,7 +20,34 @@ struct taker {
     bool interruptible;
     bool extra_wake; /* it was woken while it deferred, perhaps for the second time */
     struct own_hints own;
+    int64_t first_passed_over;
 };
+
+/* For a post that finds someone waiting: false if it can be left to a spinner. */
+static bool must_wake(uint64_t state, uint32_t hints, struct spinner_times *times)
+{
+    if ((state & SEM_SPINNER) && !(hints & HINT_HANDOFF) && spinner_is_trusted(times))
+        return false;
+    spinner_note_wake(times);
+    return true;
+}
+
+int stile__sem_give(stile_sem_t *sem, struct spinner_times *times)
+{
+    /* Read all that is needed first: after the swap, a waiter may free the semaphore. */
+    uint32_t hints = load(&sem->hints, RELAXED);
+    uint64_t seen = load(&sem->state, RELAXED);
+    bool wake;
+    do {
+        if ((uint32_t)seen == STILE_SEM_MAX)
+            return EOVERFLOW;
+        wake = seen >= ONE_SLEEPER && must_wake(seen, hints, times);
+    } while (!cas(&sem->state, &seen, (seen + 1) & ~SEM_SPINNER, RELEASE, RELAXED));
+
+    if (wake)
+        stile__handoff_wake(low_half(&sem->state), hints);
+    return 0;
+}
 
 static bool take(struct taker *self)
 {
@@ -69,6 +98,20 @@ static void cancelled(void *taker)
     pass_wake_on(self->sem, fetch_sub(&self->sem->state, ONE_SLEEPER, RELAXED) - ONE_SLEEPER);
 }
 
+/*
+ * To wake a thread that was passed over, the kernel walks past every other sleeper: among 200 that
+ * cost a fifth more CPU time. So in a long queue a thread first takes its chances, for about as
+ * long as hand-offs to all the others would take.
+ */
+static void note_passed_over(struct taker *self, int64_t sleepers)
+{
+    int64_t now = stile__now();
+    if (!self->first_passed_over)
+        self->first_passed_over = now;
+    if (now - self->first_passed_over >= (sleepers - SHORT_QUEUE) * STARVATION_TIME)
+        stile__handoff_passed_over(&self->sem->hints, &self->own);
+}
+
 /* Sleeps on a count of 0. Returns 0, or the error that ends the wait. */
 static int sleep_on_empty(struct taker *self)
 {
@@ -86,8 +129,9 @@ static int sleep_on_empty(struct taker *self)
 
     if (result != 0 && result != EAGAIN)
         return result == EINTR && !self->interruptible ? 0 : result;
-    if (sem_count(self->sem) == 0)
-        stile__handoff_passed_over(&self->sem->hints, &self->own);
+    uint64_t state = load(&self->sem->state, RELAXED);
+    if ((uint32_t)state == 0)
+        note_passed_over(self, (int64_t)((state & ~SEM_SPINNER) / ONE_SLEEPER));
     return 0;
 }
 

@@ -44,31 +44,18 @@ static inline bool sem_take_fast(stile_sem_t *sem)
     return sem_take(sem, handoff_is_pending(&sem->hints));
 }
 
-/* A post's choice, where someone waits: false if it can be left to a spinner. */
-static inline bool sem_must_wake(uint64_t state, uint32_t hints, struct spinner_times *times)
-{
-    if ((state & SEM_SPINNER) && !(hints & HINT_HANDOFF) && spinner_is_trusted(times))
-        return false;
-    spinner_note_wake(times);
-    return true;
-}
+/* Does the whole of a post, but is slower than sem_give where nobody waits. */
+int stile__sem_give(stile_sem_t *sem, struct spinner_times *times);
 
+/* Returns 0 or EOVERFLOW. */
 static inline int sem_give(stile_sem_t *sem, struct spinner_times *times)
 {
     if (TLS_IS_STATIC(stile__last_posted)) /* A signal handler may post. */
         store(&FAST_TLS(stile__last_posted), sem, RELAXED);
-    uint32_t hints = load(&sem->hints, RELAXED);
     uint64_t seen = load(&sem->state, RELAXED);
-    bool wake;
-    do {
-        if (unlikely((uint32_t)seen == STILE_SEM_MAX))
-            return EOVERFLOW;
-        wake = unlikely(seen >= ONE_SLEEPER) && sem_must_wake(seen, hints, times);
-    } while (!cas(&sem->state, &seen, (seen + 1) & ~SEM_SPINNER, RELEASE, RELAXED));
-
-    if (wake)
-        stile__handoff_wake(low_half(&sem->state), hints);
-    return 0;
+    if (likely(seen < STILE_SEM_MAX) && likely(cas_from(&sem->state, seen, seen + 1, RELEASE)))
+        return 0;
+    return stile__sem_give(sem, times);
 }
 
 /* Returns 0 or the deadline's error. If `interruptible`, also EINTR, and it may be cancelled. */

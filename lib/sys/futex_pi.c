@@ -4,8 +4,8 @@
 #include <linux/futex.h>
 
 #include "sys/fatal.h"
-#include "sys/realtime.h"
 #include "sys/kernel.h"
+#include "sys/realtime.h"
 
 #ifndef FUTEX_LOCK_PI2
 #define FUTEX_LOCK_PI2 13

@@ -13,7 +13,7 @@
  * thread does it seldom. A real-time one, or one that yields, has more to lose by an old answer.
  */
 #define LONG_MEMORY  (20 * MILLISECONDS)
-#define SHORT_MEMORY (100 * MICROSECONDS)
+#define SHORT_MEMORY MILLISECONDS
 
 static bool may_ask = true;
 static bool may_yield = true;

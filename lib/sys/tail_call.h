@@ -2,6 +2,9 @@
 #ifndef STILE_SYS_TAIL_CALL_H
 #define STILE_SYS_TAIL_CALL_H
 
+/* For `choose` too: after a system call, each page that is touched may cost a TLB miss. */
+#define TAIL_CALL_SECTION ".text.tail_call"
+
 /*
  * Defines and exports `name`. It calls `choose` with the same arguments, and jumps to the function
  * which that returns, with the arguments, the stack and the return address as they came. C cannot
@@ -9,7 +12,7 @@
  * another stack. Arguments are integers or pointers.
  */
 #define TAIL_CALL(name, choose)                                                                    \
-    __asm__(".pushsection .text." #name ", \"ax\"\n"                                               \
+    __asm__(".pushsection " TAIL_CALL_SECTION ", \"ax\"\n"                                         \
             ".globl " #name ", stile_export_" #name "\n"                                           \
             ".type " #name ", %function\n"                                                         \
             ".p2align 4\n" #name ": stile_export_" #name ":\n"                                     \

@@ -69,7 +69,7 @@ struct end {
     uint64_t guess;      /* usually the cursor's position: quicker to read just after a swap */
     uint64_t stalled_at; /* the position at which this side last waited; may be stale */
     uint32_t sleepers;   /* threads of the other side */
-    bool spinner; /* one of those spins and will relay, so whoever clears this need not wake */
+    bool spinner;  /* one of those spins and will relay, so whoever clears this need not wake */
     bool realtime; /* one of those has had a real-time priority, so no spinner may pass them */
     struct spinner_times times;
 };
@@ -218,7 +218,8 @@ static bool spin_on(stile_channel_t *channel, enum side side, uint64_t other, st
         return stile__wait_spin(wait);
 
     int64_t now = stile__now();
-    if (load(&end->realtime, RELAXED) || !stile__wait_start(wait) || !spinner_may_pass(&end->times, now))
+    if (load(&end->realtime, RELAXED) || !stile__wait_start(wait) ||
+        !spinner_may_pass(&end->times, now))
         return false;
     spinner_begin(&end->times, now);
     store(&end->spinner, true, RELAXED);

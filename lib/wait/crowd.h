@@ -9,7 +9,9 @@
 #include "sys/atomic.h"
 #include "sys/clock.h"
 
-#define MAX_SPINNERS 16
+/* Fewer for a lock, which serves one at a time. */
+#define MAX_SPINNERS      16
+#define MAX_LOCK_SPINNERS 4
 
 /* Returns a place if fewer than `limit` threads have one, or NULL. */
 uint32_t *stile__crowd_join(const void *object, int limit, int64_t now);

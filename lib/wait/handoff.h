@@ -17,7 +17,6 @@
  *                 set in error                      clear in error
  *   HANDOFF       one thread waits for a time-out   the waiter is passed over, and sets it again
  *   PASSED_OVER   an unlock tries a wake in vain    a wake goes to the oldest sleeper instead
- *   SPINNING      waiters sleep sooner              two waiters spin
  *
  * Bits from 8 up belong to the tracer.
  */
@@ -31,7 +30,6 @@
 enum {
     HINT_HANDOFF = 1U << 0,     /* the next turn is for a starving or real-time waiter */
     HINT_PASSED_OVER = 1U << 1, /* a waiter that was woken in vain may be asleep again */
-    HINT_SPINNING = 1U << 2,    /* a waiter is spinning, so that others need not */
 };
 
 /* Futex classes. A contender also sleeps in the class of each hint that it has set. */

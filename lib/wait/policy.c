@@ -1,114 +1,72 @@
 /*
  * A wait passes through phases, each cheaper to stay in and slower to leave than the last:
  *
- *   for a lock     WATCH, pausing between spaced looks; then sleep
- *   for an event   GLANCE, pausing briefly between looks; LINGER, yielding between them; then sleep
+ *   for a lock     SPIN, then SLEEP
+ *   for an event   SPIN, then YIELD between looks, then SLEEP
  *
  * Whether a phase is worth entering depends on things that no cheap call can tell: how many CPUs
  * the thread may use, who else wants them, and how long this program makes it wait. So each thread
- * keeps a record of how each phase has ended, and skips one that has stopped paying. It tries again
- * now and then, rarely enough that the tries cost a few percent. That also covers one CPU, and a
- * real-time thread whose spinning keeps out the very thread that it waits for.
+ * keeps a credit for each phase: what its wins have gained, less the CPU time that it has used.
+ * When that runs out the thread backs off, and skips the phase for ever more waits between tries.
  *
- * The figures beside the constants are from bench/run on the machine of docs/performance.md.
+ * A real-time thread sleeps at once. Its spinning would keep out the very thread that it waits for,
+ * and only the kernel's queue serves it in order of priority.
  */
 #include "wait/policy.h"
 
-#include "sys/atomic.h"
-#include "sys/cpu.h"
 #include "sys/futex.h"
 #include "sys/scheduler.h"
 #include "sys/setting.h"
 #include "wait/crowd.h"
+#include "wait/gap.h"
 #include "wait/yield.h"
 
 enum phase {
     NEW,
-    WATCH,
-    GLANCE,
-    LINGER,
-    OVERSLEPT, /* a yield came back late; one more look, and then sleep */
-    ASLEEP,
+    SPIN,
+    YIELD,
+    LATE, /* a yield came back late; one more look, and then sleep */
+    SLEEP,
 };
 
-/* About one sleep and wake-up between CPUs. */
-#define WATCH_TIME (30 * MICROSECONDS)
+/* What a win gains: the CPU time of a sleep and a wake-up. A longer wait is cheaper asleep. */
+#define SLEEP_COST (10 * MICROSECONDS)
 
-/* Must outlast a peer's yield: at 2 us, two threads taking turns often both fell to yielding. */
-#define GLANCE_TIME (8 * MICROSECONDS)
+/* Or this, for a thread that wakes others: they probably wait for it, so its speed counts too. */
+#define REPLY_GAIN (35 * MICROSECONDS)
 
-/* Must outlast a peer's wake-up, 20 to 50 us, or two threads that both sleep never stop. */
-#define LINGER_TIME (80 * MICROSECONDS)
+/* A yield that takes longer has run another thread, whose time that is. */
+#define YIELD_COST (2 * MICROSECONDS)
 
-/*
- * The time between looks at a lock. A look costs the holder two cache misses, so the gap is
- * learned: short while a free lock stays free, long where the holder takes it straight back. With
- * an empty section, a fixed short gap took 25 ns an operation and these take 11; with work outside
- * the lock, a fixed gap of 4 us took 360 ns and these take 260.
- */
-#define MIN_GAP  INT64_C(80)
-#define RACE_GAP INT64_C(400) /* added for each lost race, after doubling */
-#define MAX_GAP  (12 * MICROSECONDS)
+#define LOCK_SPIN_TIME  (30 * MICROSECONDS) /* about one sleep and wake-up between CPUs */
+#define EVENT_SPIN_TIME (8 * MICROSECONDS)  /* must outlast a peer's yield */
+#define YIELD_TIME      (80 * MICROSECONDS) /* must outlast a peer's wake-up, or both keep sleeping */
 
-/*
- * A lock that is taken this often is taken straight back. Between distant CPUs races cannot show
- * that, since a look stalls the holder: an empty section took 25 ns without this, and 12 with it.
- */
-#define HOT_TURN INT64_C(64)
-
-/*
- * The first gap between looks at a line that the awaited thread is working on. It lets that finish
- * a turn: two threads on a condvar took 150 ns a turn with this, and 200 with a quarter of it.
- */
-#define TURN_GAP INT64_C(80)
-
-/* A sleep shorter than this suggests that spinning might have paid. Longer ones prompt no try. */
+/* A sleep this short suggests that yielding might have paid. Only such sleeps prompt a try. */
 #define NEAR_MISS (200 * MICROSECONDS)
 
-/* The sleeps of a waiter whom nobody will wake. The shortest is the default timer slack. */
-#define MIN_NAP (50 * MICROSECONDS)
-#define MAX_NAP MILLISECONDS
+/* A phase that has paid survives a few failures in a row. */
+#define MAX_CREDIT (200 * MICROSECONDS)
 
 enum {
-    GAP_DECAY = 32,       /* a win takes this fraction off the gap; at 4 it never built up */
-    SPACED_LOOKS = 8,     /* looks at the learned gap that a watch gets on top of its time */
-    LOOKS_PER_CLOCK = 32, /* in a glance; reading the clock takes as long as a pause */
-    MIN_YIELDS = 3,       /* however long others run meanwhile: that is not this thread's time */
-    POLL_YIELDS = 16,     /* before a waiter whom nobody will wake begins to nap */
-    FIRST_MOVE = 16,      /* in lingers; runs that stuck on one CPU fell from 4 in 25 to 1 */
-    LAST_MOVE = 512,      /* moving for ever took eight threads from 5 us a turn to 8 */
-    MAX_LOOKS = 1 << 14,  /* ends a phase even if the clock stands still */
-    SITE_BITS = 3,        /* objects share this many bits' worth of records */
-    MAX_CREDIT = 16,      /* in wins: a phase that has paid survives a few failures in a row */
+    MAX_BACKOFF = 512,    /* in waits; the tries then cost each wait a fiftieth of a sleep */
+    REPLY_WAITS = 32,     /* for which REPLY_GAIN holds after a thread has woken another */
+    LOOKS_PER_CLOCK = 32, /* with no gap; reading the clock takes as long as a pause */
+    MAX_LOOKS = 1 << 14,  /* ends the spinning even if the clock stands still */
+    SITE_BITS = 3,        /* sites share this many bits' worth of records */
 };
-
-/*
- * What a failure costs, in wins, and the longest rest, in waits. A try then costs at most 0.3 us a
- * wait, where the cheapest sleep costs 4.
- */
-static const struct terms {
-    uint8_t cost;
-    uint16_t max_rest;
-} terms[] = {[WATCH] = {4, 1024}, [GLANCE] = {3, 256}, [LINGER] = {2, 256}};
 
 struct record {
-    uint8_t credit;
-    bool promising;     /* for LINGER, which is not tried before a near miss */
-    uint16_t rest;      /* waits that are still to skip the phase */
-    uint16_t last_rest; /* the next is four times this */
-};
-
-struct sighting {
-    const void *lock;
-    int64_t at;
-    uint32_t turns;
+    int32_t credit;
+    uint16_t skips;   /* waits that are still to skip the phase */
+    uint16_t backoff; /* how many the last failure skipped; 0 in a new record */
 };
 
 static __thread struct {
-    struct record records[LINGER][1 << SITE_BITS];
-    int64_t gap;
-    struct sighting last;
-    uint32_t lingers; /* since glancing last paid steadily */
+    struct site {
+        struct record lock_spin, event_spin, yield;
+    } sites[1 << SITE_BITS];
+    int reply_waits;
 } learned;
 
 static bool may_spin = true;
@@ -120,303 +78,207 @@ __attribute__((constructor(101))) static void read_setting(void)
 
 static struct record *record_of(const struct wait *wait, enum phase phase)
 {
-    return &learned.records[phase - WATCH][address_hash(wait->site, SITE_BITS)];
+    struct site *site = &learned.sites[address_hash(wait->site, SITE_BITS)];
+    if (phase != SPIN)
+        return &site->yield;
+    return wait->kind == WAIT_FOR_LOCK ? &site->lock_spin : &site->event_spin;
 }
 
-static void note_win(const struct wait *wait, enum phase phase)
+static void add_credit(struct record *record, int64_t gain)
 {
-    struct record *record = record_of(wait, phase);
-    if (record->credit < MAX_CREDIT)
-        record->credit++;
-    else
-        record->last_rest = 0;
+    int64_t credit = min_of(record->credit + gain, MAX_CREDIT);
+    record->credit = credit < 0 ? 0 : (int32_t)credit;
+    if (credit == MAX_CREDIT)
+        record->backoff = 1;
+    else if (credit < 0)
+        record->skips = record->backoff = (uint16_t)min_of(4 + 4 * record->backoff, MAX_BACKOFF);
 }
 
-static void note_failure(const struct wait *wait, enum phase phase)
+/* Returns whether the phase is to be skipped, and counts this wait towards the end of that. */
+static bool skip(struct record *record)
 {
-    struct record *record = record_of(wait, phase);
-    if (record->credit >= terms[phase].cost) {
-        record->credit -= terms[phase].cost;
-        return;
-    }
-    record->credit = 0;
-    record->last_rest = (uint16_t)min_of(4 + 4 * record->last_rest, terms[phase].max_rest);
-    record->rest = record->last_rest;
-}
-
-/* Returns whether the phase is resting, and counts this wait towards the end of that. */
-static bool sit_out(const struct wait *wait, enum phase phase)
-{
-    struct record *record = record_of(wait, phase);
-    if (!record->rest)
+    if (!record->skips)
         return false;
-    record->rest--;
+    record->skips--;
     return true;
 }
 
-static void note_near_miss(const struct wait *wait)
-{
-    record_of(wait, LINGER)->promising = true;
-    sit_out(wait, LINGER);
-    sit_out(wait, GLANCE);
-}
-
-static void enter(struct wait *wait, enum phase phase, int64_t now, int64_t length)
-{
-    wait->phase = (int)phase;
-    wait->looks = 0;
-    wait->began = now;
-    wait->ends = now + length;
-}
-
-static bool stop_spinning(struct wait *wait)
+void stile__wait_stop(struct wait *wait)
 {
     crowd_leave(wait->place);
     wait->place = NULL;
-    wait->phase = ASLEEP;
+    wait->phase = SLEEP;
     wait->looks = 0;
-    return false;
 }
 
-static bool is_spent(const struct wait *wait, int64_t now)
+static void enter(struct wait *wait, enum phase phase, int64_t budget)
 {
-    return now >= wait->ends || wait->looks >= MAX_LOOKS;
+    wait->phase = (int)phase;
+    wait->budget = budget;
+    if (stile__time_left(wait->deadline) < budget)
+        stile__wait_stop(wait);
 }
 
-static bool is_crowded_out(struct wait *wait, int64_t now)
+static void enter_after_spin(struct wait *wait)
 {
-    if (wait->place || now - wait->began < MICROSECONDS)
-        return false;
-    wait->place =
-        stile__crowd_join(wait->object, wait->kind == WAIT_FOR_LOCK ? 4 : MAX_SPINNERS, now);
-    return !wait->place;
-}
-
-static bool watch(struct wait *wait, int64_t now)
-{
-    if (is_crowded_out(wait, now))
-        return stop_spinning(wait);
-    if (is_spent(wait, now)) {
-        learned.gap /= 2;
-        note_failure(wait, WATCH);
-        return stop_spinning(wait);
-    }
-    do
-        cpu_relax();
-    while (++wait->looks < MAX_LOOKS && stile__now() < now + wait->gap);
-    wait->gap = min_of(wait->gap + wait->gap / 2, MAX_GAP);
-    return true;
-}
-
-static bool begin_watch(struct wait *wait, int64_t now)
-{
-    int64_t length = WATCH_TIME + SPACED_LOOKS * learned.gap;
-    if (sit_out(wait, WATCH) || stile__time_left(wait->deadline) < length)
-        return stop_spinning(wait);
-    enter(wait, WATCH, now, length);
-    if (!wait->gap)
-        wait->gap = MIN_GAP + learned.gap;
-    return true;
-}
-
-/* Where yields are barred this pauses instead, which still pays if the peer has a CPU. */
-static bool linger(struct wait *wait, int64_t now)
-{
-    if (is_crowded_out(wait, now))
-        return stop_spinning(wait);
-    bool may_yield = stile__yield_is_safe(now);
-    if (is_spent(wait, now) && (!may_yield || wait->looks >= MIN_YIELDS)) {
-        note_failure(wait, LINGER);
-        return stop_spinning(wait);
-    }
-    wait->looks++;
-    if (!may_yield || !stile__yield(now)) {
-        cpu_relax();
-        return true;
-    }
-    int64_t away = stile__now() - now;
-    if (away >= LATE_YIELD)
-        enter(wait, OVERSLEPT, now, away);
-    return true;
-}
-
-/*
- * Two threads that yield to each other can share one CPU for tens of milliseconds while another is
- * idle, because the kernel looks for an idle CPU only on a wake-up. So at first one sleeps now
- * and then. Not for long, as that also upsets the order that a larger ring has settled into.
- */
-static bool is_due_to_move(void)
-{
-    uint32_t count = ++learned.lingers;
-    return count >= FIRST_MOVE && count <= LAST_MOVE && (count & (count - 1)) == 0;
-}
-
-static bool begin_linger(struct wait *wait, int64_t now)
-{
-    enter(wait, LINGER, now, LINGER_TIME);
-    const struct record *record = record_of(wait, LINGER);
-    if (!record->promising || record->rest || stile__time_left(wait->deadline) < LINGER_TIME ||
-        is_due_to_move())
-        return stop_spinning(wait);
-    return true;
-}
-
-static bool spaced_glance(struct wait *wait, int64_t now)
-{
-    if (is_spent(wait, now)) {
-        note_failure(wait, GLANCE);
-        return begin_linger(wait, now);
-    }
-    while (++wait->looks < MAX_LOOKS && stile__now() < now + wait->gap)
-        ;
-    wait->gap += wait->gap / 8;
-    return true;
-}
-
-static bool glance(struct wait *wait)
-{
-    if (wait->gap)
-        return spaced_glance(wait, stile__now());
-    if (++wait->looks % LOOKS_PER_CLOCK == 0) {
-        int64_t now = stile__now();
-        if (is_crowded_out(wait, now))
-            return stop_spinning(wait);
-        if (is_spent(wait, now)) {
-            note_failure(wait, GLANCE);
-            return begin_linger(wait, now);
-        }
-    }
-    cpu_relax();
-    return true;
-}
-
-static bool begin_glance(struct wait *wait, int64_t now)
-{
-    /* A thread that also waits for events takes short turns at its locks. */
-    learned.gap = 0;
-    learned.last.lock = NULL;
-    if (stile__time_left(wait->deadline) < GLANCE_TIME)
-        return stop_spinning(wait);
-    if (record_of(wait, GLANCE)->rest)
-        return begin_linger(wait, now);
-    enter(wait, GLANCE, now, GLANCE_TIME);
-    return true;
-}
-
-static bool start(struct wait *wait, int64_t now)
-{
-    if (!load(&may_spin, RELAXED))
-        return stop_spinning(wait);
-    return wait->kind == WAIT_FOR_LOCK ? begin_watch(wait, now) : begin_glance(wait, now);
+    const struct record *yield = record_of(wait, YIELD);
+    if (wait->kind == WAIT_FOR_EVENT && yield->backoff && !yield->skips)
+        enter(wait, YIELD, YIELD_TIME);
+    else
+        stile__wait_stop(wait);
 }
 
 bool stile__wait_start(struct wait *wait)
 {
-    if (wait->phase != NEW)
-        return wait->phase != ASLEEP;
-    int64_t now = stile__now();
-    return stile__priority(now) > 0 ? stop_spinning(wait) : start(wait, now);
+    if (wait->phase == NEW) {
+        wait->now = wait->began = stile__now();
+        int64_t extra = stile__gap_start(wait);
+        if (!load(&may_spin, RELAXED) || (!wait->is_poll && stile__priority(wait->now) > 0))
+            stile__wait_stop(wait);
+        else if (skip(record_of(wait, SPIN)))
+            enter_after_spin(wait);
+        else
+            enter(wait, SPIN,
+                  wait->kind == WAIT_FOR_LOCK ? LOCK_SPIN_TIME + extra : EVENT_SPIN_TIME);
+    }
+    return wait->phase != SLEEP;
+}
+
+/* Reads the clock, and returns the time since it last did. */
+static int64_t tick(struct wait *wait)
+{
+    int64_t before = wait->now;
+    wait->now = stile__now();
+    return wait->now - before;
+}
+
+static void spin_once(struct wait *wait)
+{
+    if (!wait->gap) {
+        cpu_relax();
+        if (++wait->looks % LOOKS_PER_CLOCK == 0)
+            wait->used += tick(wait);
+        return;
+    }
+    int64_t end = wait->used + wait->gap;
+    do {
+        /* An event's gap is so short that a pause would overshoot it. */
+        if (wait->kind == WAIT_FOR_LOCK)
+            cpu_relax();
+        wait->used += tick(wait);
+    } while (++wait->looks < MAX_LOOKS && wait->used < end);
+    stile__gap_grow(wait);
+}
+
+/* Where a yield is barred this pauses instead, which still pays if the peer has a CPU. */
+static void yield_once(struct wait *wait)
+{
+    wait->looks++;
+    bool yielded = stile__yield_is_safe(wait->now) && stile__yield(wait->now);
+    if (!yielded)
+        cpu_relax();
+    int64_t away = tick(wait);
+    wait->used += yielded ? min_of(away, YIELD_COST) : away;
+    if (yielded && away >= LATE_YIELD) {
+        wait->phase = LATE;
+        wait->began = wait->now - away;
+    }
+}
+
+static bool phase_is_over(const struct wait *wait)
+{
+    return wait->used >= wait->budget || wait->looks >= MAX_LOOKS || wait->phase == LATE ||
+           (wait->phase == YIELD && stile__time_left(wait->deadline) == 0);
+}
+
+static void fail_phase(struct wait *wait)
+{
+    /* The event has still not come, so a late yield can only have delayed a time-out. */
+    if (wait->phase == LATE && stile__time_left(wait->deadline) == 0)
+        stile__yield_overslept(wait->began, wait->now);
+    if (wait->kind == WAIT_FOR_LOCK)
+        stile__gap_end(false);
+    add_credit(record_of(wait, (enum phase)wait->phase), -wait->budget);
+    if (wait->phase == SPIN)
+        enter_after_spin(wait);
+    else
+        stile__wait_stop(wait);
+}
+
+/* Most spins end within a microsecond, and are spared the table's cache miss. */
+static bool is_crowded_out(struct wait *wait)
+{
+    if (wait->place || wait->used < MICROSECONDS)
+        return false;
+    int limit = wait->kind == WAIT_FOR_LOCK ? MAX_LOCK_SPINNERS : MAX_SPINNERS;
+    wait->place = stile__crowd_join(wait->object, limit, wait->now);
+    return !wait->place;
 }
 
 bool stile__wait_spin(struct wait *wait)
 {
-    stile__wait_start(wait);
-    switch ((enum phase)wait->phase) {
-    case WATCH:
-        return watch(wait, stile__now());
-    case GLANCE:
-        return glance(wait);
-    case LINGER:
-        return linger(wait, stile__now());
-    case OVERSLEPT:
-        /* The event has still not come, so the long absence can only have delayed a time-out. */
-        if (stile__time_left(wait->deadline) == 0)
-            stile__yield_overslept(wait->began, wait->ends);
-        note_failure(wait, LINGER);
-        return stop_spinning(wait);
-    case NEW:
-    case ASLEEP:
-        break;
+    if (stile__wait_start(wait) && phase_is_over(wait))
+        fail_phase(wait);
+    if (wait->phase == SLEEP)
+        return false;
+    if (is_crowded_out(wait)) {
+        stile__wait_stop(wait);
+        return false;
     }
-    return false;
+    (wait->phase == SPIN ? spin_once : yield_once)(wait);
+    return true;
 }
 
-void stile__wait_poll(struct wait *wait)
+static int64_t gain_of_yielding(void)
 {
-    if (wait->phase == NEW)
-        start(wait, stile__now());
-    if (stile__wait_spin(wait))
+    if (FAST_TLS(stile__has_woken))
+        learned.reply_waits = REPLY_WAITS;
+    FAST_TLS(stile__has_woken) = false;
+    if (!learned.reply_waits)
+        return SLEEP_COST;
+    learned.reply_waits--;
+    return REPLY_GAIN;
+}
+
+static void win_spin(struct wait *wait)
+{
+    if (wait->kind == WAIT_FOR_LOCK) {
+        /* The time in long gaps is no loss: the holder runs undisturbed meanwhile. */
+        add_credit(record_of(wait, SPIN), SLEEP_COST + wait->budget - LOCK_SPIN_TIME - wait->used);
+        stile__gap_end(true);
+    } else {
+        /* It may be that only an earlier yield has kept both sides awake. */
+        add_credit(record_of(wait, SPIN), SLEEP_COST - wait->used);
+        add_credit(record_of(wait, YIELD), SLEEP_COST - wait->used);
+    }
+}
+
+static void note_sleep(struct wait *wait)
+{
+    if (wait->kind != WAIT_FOR_EVENT || stile__now() - wait->began >= NEAR_MISS ||
+        stile__time_left(wait->deadline) == 0)
         return;
-    if (wait->looks < MAX_LOOKS)
-        wait->looks++;
-    if (wait->looks <= POLL_YIELDS && stile__yield(stile__now()))
-        return;
-    /* Only a sleep lets a thread of lower real-time priority run. */
-    int64_t nap =
-        min_of(MIN_NAP * (wait->looks > POLL_YIELDS ? wait->looks - POLL_YIELDS : 1), MAX_NAP);
-    int64_t left = stile__time_left(wait->deadline);
-    if (left > 0)
-        nap = min_of(nap, left);
-    futex_nap(nap);
-}
-
-static void widen_gap(void)
-{
-    learned.gap = min_of(2 * learned.gap + RACE_GAP, MAX_GAP);
-}
-
-void stile__wait_note_turns(const void *lock, uint32_t turns)
-{
-    int64_t now = stile__now();
-    uint32_t since = turns - learned.last.turns;
-    if (lock == learned.last.lock && since <= INT32_MAX && now - learned.last.at < since * HOT_TURN)
-        widen_gap();
-    learned.last = (struct sighting){lock, now, turns};
-}
-
-void stile__wait_lost_race(struct wait *wait)
-{
-    if (wait->kind != WAIT_FOR_LOCK)
-        return;
-    widen_gap();
-    wait->gap = learned.gap;
-}
-
-void stile__wait_shares_line(struct wait *wait)
-{
-    wait->gap = TURN_GAP;
-}
-
-void stile__wait_is_next(struct wait *wait)
-{
-    wait->gap = MIN_GAP;
+    struct record *yield = record_of(wait, YIELD);
+    if (!skip(yield) && !yield->backoff)
+        yield->backoff = 1;
 }
 
 void stile__wait_end(struct wait *wait)
 {
     crowd_leave(wait->place);
     switch ((enum phase)wait->phase) {
-    case WATCH:
-        learned.gap -= (learned.gap + GAP_DECAY - 1) / GAP_DECAY;
-        note_win(wait, WATCH);
+    case SPIN:
+        win_spin(wait);
         break;
-    case GLANCE:
-        note_win(wait, GLANCE);
-        if (record_of(wait, GLANCE)->credit == MAX_CREDIT)
-            learned.lingers = 0;
-        break;
-    case LINGER:
+    case YIELD:
         stile__yield_paid();
-        sit_out(wait, GLANCE);
-        note_win(wait, LINGER);
+        add_credit(record_of(wait, YIELD), gain_of_yielding() - wait->used);
         break;
-    case OVERSLEPT:
-        stile__yield_overslept(wait->began, wait->ends);
+    case LATE:
+        stile__yield_overslept(wait->began, wait->now);
         break;
-    case ASLEEP:
-        if (wait->kind == WAIT_FOR_EVENT && wait->began && stile__now() - wait->began < NEAR_MISS &&
-            stile__time_left(wait->deadline) > 0)
-            note_near_miss(wait);
+    case SLEEP:
+        note_sleep(wait);
         break;
     case NEW:
         break;

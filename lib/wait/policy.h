@@ -15,14 +15,11 @@
 #include "sys/clock.h"
 
 enum wait_kind {
-    /* For a holder to leave. Looks are spaced out, since each takes a line that the holder needs.
-     */
-    WAIT_FOR_LOCK,
-    /* For another thread to act. Looks come often, and the CPU is offered in case it needs it. */
-    WAIT_FOR_EVENT,
+    WAIT_FOR_LOCK,  /* for a holder to leave */
+    WAIT_FOR_EVENT, /* for another thread to act, which may need this CPU to do so */
 };
 
-/* One wait, on the waiter's stack. The fields after `kind` are private to policy.c. */
+/* One wait, on the waiter's stack. The fields after `kind` are private to this folder. */
 struct wait {
     const void *object;
     const void *site; /* waits with the same site learn from each other; at first `object` */
@@ -30,10 +27,13 @@ struct wait {
     enum wait_kind kind;
     int phase;
     unsigned looks;
+    bool is_poll;
     int64_t began;
-    int64_t ends;
-    int64_t gap;
-    uint32_t *place;
+    int64_t now;     /* when the clock was last read */
+    int64_t used;    /* CPU time, roughly */
+    int64_t budget;  /* what `used` may reach in this phase */
+    int64_t gap;     /* until the next look; 0 for none */
+    uint32_t *place; /* among the object's spinners; see crowd.h */
 };
 
 /* `object` names what is waited for. It is never read. */
@@ -49,22 +49,27 @@ bool stile__wait_start(struct wait *wait);
 /* Lets a little time pass and returns true; or returns false, now and from now on: go to sleep. */
 bool stile__wait_spin(struct wait *wait);
 
+/* Says that the thread is going to sleep, though it might have spun on. */
+void stile__wait_stop(struct wait *wait);
+
+/* Learns from how the wait went. It may be left out for a wait that failed or never spun. */
+void stile__wait_end(struct wait *wait);
+
 /* Lets time pass for a waiter whom nobody will wake: it spins, then yields, then naps. */
 void stile__wait_poll(struct wait *wait);
 
-/* Says that the lock was seen free, and was taken again before this thread could get it. */
+/* These set the gap between looks; see gap.c. */
+
+/* The lock was seen free, and was taken again before this thread could get it. */
 void stile__wait_lost_race(struct wait *wait);
 
 /* Before a wait, from a lock that counts its acquisitions: how fast they come shows the same. */
 void stile__wait_note_turns(const void *lock, uint32_t turns);
 
-/* Says that others are being kept out for this thread's sake, so it should look again soon. */
-void stile__wait_is_next(struct wait *wait);
-
-/* Says that each look at an event takes a line from the thread that is to cause it. */
-void stile__wait_shares_line(struct wait *wait);
-
-/* Learns from how the wait went. It may be left out for a wait that never spun. */
-void stile__wait_end(struct wait *wait);
+/*
+ * Asks for the shortest gap: others are kept out of a lock for this thread's sake, or each look at
+ * an event takes a cache line from the thread that is to cause it.
+ */
+void stile__wait_short_gap(struct wait *wait);
 
 #endif

@@ -22,7 +22,7 @@ struct __attribute__((may_alias)) spinner_times {
 
 #define SPINNER_TICK (32 * MICROSECONDS)
 
-/* A little longer than the policy lets a waiter spin and yield. */
+/* A little longer than a waiter spins and yields, if it has a CPU to itself. */
 #define SPINNER_TIMEOUT (4 * SPINNER_TICK)
 
 static inline uint16_t spinner_ticks(int64_t now)

@@ -155,8 +155,6 @@ TEST_EACH(a_broadcast_gets_past_a_stopped_waiter, 3)
     OK(worker_join(&waiters[variant]));
 }
 
-#ifdef __x86_64__
-
 static struct stepping {
     int steps_left;
     struct latch may_go_on;
@@ -202,8 +200,6 @@ TEST(a_broadcast_returns_wherever_a_waiter_is_stopped_on_its_way_to_sleep)
         worker_join(&waiter);
     }
 }
-
-#endif
 
 static int steps_to_broadcast;
 

@@ -19,7 +19,7 @@
 #define JUMP      (10 * MILLISECONDS)
 #define FAR       (3600 * SECONDS)
 
-/* Enough for a mutex's waiter to use up its free looks and become the one spinner. */
+/* Enough for a waiter to see something change between two looks, more than once. */
 #define SPINS 4
 
 /* Time */
@@ -268,12 +268,7 @@ void stile__wait_lost_race(struct wait *wait)
     (void)wait;
 }
 
-void stile__wait_shares_line(struct wait *wait)
-{
-    (void)wait;
-}
-
-void stile__wait_is_next(struct wait *wait)
+void stile__wait_short_gap(struct wait *wait)
 {
     (void)wait;
 }
