@@ -35,7 +35,7 @@ def parse_arguments() -> argparse.Namespace:
         help=f"a name, a pattern such as 'mutex-*', or a suite: {', '.join(SUITES)}"
              " (default: all but runtimes and programs)")
     add("-l", "--list", action="store_true", help="list the workloads")
-    add("-c", "--contenders", metavar="A,B", help=f"of {names} (default: all but check, profile)")
+    add("-c", "--contenders", metavar="A,B", help=f"of {names} (default: not check, profile, trace)")
     add("-k", "--conditions", metavar="A,B", default="idle",
         help=f"of {', '.join(CONDITIONS)}, or all (default: idle)")
     add("-r", "--rounds", type=count, default=5, metavar="N", help="runs of each (default: 5)")

@@ -52,7 +52,8 @@ FLOOR = [
 
 LOCKS = [
     Workload("mutex-1", "mutex, uncontended", "mutex", {"threads": 1},
-             [glibc(1), best(1, "native"), glibc(1 / 2, "profile"), glibc(1 / 5, "check")],
+             [glibc(1), best(1, "native"), glibc(1 / 1.5, "profile"), glibc(1 / 1.5, "trace"),
+              glibc(1 / 5, "check")],
              contended=False),
     Workload("mutex-threadless", "mutex, single-threaded process", "mutex-threadless", {},
              [glibc(1)], contended=False),
@@ -209,7 +210,8 @@ WHOLE_PROGRAMS = [
     *APPLICATIONS,
     Workload("python-queue", "CPython, queue.Queue round trip", "python", {}, [glibc(3)]),
     Workload("db_bench", "db_bench fillrandom, 4 threads", "db_bench", {},
-             [glibc(1.25), glibc(1 / 1.1, "profile"), glibc(1 / 1.25, "check")]),
+             [glibc(1.25), glibc(1 / 1.1, "profile"), glibc(1 / 1.25, "trace"),
+              glibc(1 / 1.25, "check")]),
     *(Workload(name, title, name, {}, [glibc(0.95)]) for name, title in (
         ("sysbench-mutex", "sysbench mutex, 8 threads"),
         ("sysbench-threads", "sysbench threads, 8 threads"),

@@ -21,7 +21,7 @@ class Contender:
     name: str
     adapter: str
     preload: Path | None = None
-    subcommand: str = ""  # Of `stile`, to run under.
+    subcommand: str = ""  # Of `stile`, with its options, to run under.
     optional: bool = False
     environment: dict[str, str] = field(init=False)
 
@@ -35,7 +35,7 @@ class Contender:
         return BUILD / f"bench/with-{self.adapter}"
 
     def launcher(self) -> list[str]:
-        return [str(COMMAND), self.subcommand, "--"] if self.subcommand else []
+        return [str(COMMAND), *self.subcommand.split(), "--"] if self.subcommand else []
 
     def for_programs(self) -> "Contender":
         """Whole programs get the preload as users give it to them."""
@@ -64,6 +64,7 @@ CONTENDERS = [
     Contender("native", "stile"),
     Contender("check", "pthread", subcommand="check", optional=True),
     Contender("profile", "pthread", subcommand="profile", optional=True),
+    Contender("trace", "pthread", subcommand="profile --trace /dev/null", optional=True),
     PLAIN,
     *(Contender(name, name) for name in ("nsync", "abseil", "tbb", "ck", "moodycamel")),
     *(Contender(name, name) for name in ("urcu", "urcu-inline")),

@@ -11,6 +11,7 @@ NAMES = {
     "native": "Stile native",
     "check": "`stile check`",
     "profile": "`stile profile`",
+    "trace": "with `--trace`",
     "abseil": "Abseil",
     "tbb": "oneTBB",
     "ck": "Concurrency Kit",

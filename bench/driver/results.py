@@ -8,7 +8,7 @@ from typing import NamedTuple, TextIO
 
 FORMAT = "1"
 DISTURBED_TRIP_NS = 5000  # No machine is this slow: something else had one of the CPUs.
-NOT_PEERS = ("stile", "native", "check", "profile", "machine")
+NOT_PEERS = ("stile", "native", "check", "profile", "trace", "machine")
 
 
 class BenchError(Exception):

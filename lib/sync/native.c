@@ -92,14 +92,18 @@ int stile_cond_wait_until(stile_cond_t *cond, stile_mutex_t *mutex, const struct
 
 void stile_cond_signal(stile_cond_t *cond)
 {
-    if (!cond_is_idle(cond))
-        stile__cond_signal(cond);
+    if (cond_is_idle(cond))
+        return;
+    OBSERVE_WAKE(OBSERVE_SIGNAL, cond, NULL);
+    stile__cond_signal(cond);
 }
 
 void stile_cond_broadcast(stile_cond_t *cond)
 {
-    if (!cond_is_idle(cond))
-        stile__cond_broadcast(cond);
+    if (cond_is_idle(cond))
+        return;
+    OBSERVE_WAKE(OBSERVE_BROADCAST, cond, NULL);
+    stile__cond_broadcast(cond);
 }
 
 /* Semaphore */
@@ -141,6 +145,7 @@ int stile_sem_wait_until(stile_sem_t *sem, const struct timespec *deadline)
 int stile_sem_post(stile_sem_t *sem)
 {
     observe_release(sem);
+    OBSERVE_WAKE(OBSERVE_POST, sem, NULL);
     return sem_give(sem, times_of(sem));
 }
 

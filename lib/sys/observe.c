@@ -36,6 +36,7 @@ static bool sanitizer_watches(void)
 }
 
 static const struct observer *tracer;
+static const struct wake_observer *wake_tracer;
 
 #define QUOTE(name)   #name
 #define NAME_OF(name) QUOTE(name)
@@ -46,7 +47,8 @@ __attribute__((constructor(101))) static void look_for_observers(void)
     if (secure_getenv(TRACE_VARIABLE)) {
         int saved = errno;
         tracer = dlsym(RTLD_DEFAULT, NAME_OF(STILE_TRACER));
-        if (!tracer)
+        wake_tracer = dlsym(RTLD_DEFAULT, NAME_OF(STILE_WAKE_TRACER));
+        if (!tracer || !wake_tracer)
             dlerror();
         errno = saved;
     }
@@ -114,6 +116,12 @@ void stile__observe_end(struct observation *observation, bool succeeded)
     default:
         break;
     }
+}
+
+void stile__observe_wake(const struct wake_observation *wake)
+{
+    if (wake_tracer)
+        wake_tracer->wakes(wake);
 }
 
 void stile__observe_release(void *address)

@@ -86,6 +86,34 @@ struct observer {
     void (*release)(void *address);
 };
 
+/* A call that is about to wake threads. An old tracer lacks STILE_WAKE_TRACER, and hears nothing.
+ */
+struct wake_observation {
+    enum observed_wake {
+        OBSERVE_SIGNAL,
+        OBSERVE_BROADCAST,
+        OBSERVE_POST,
+    } action;
+    void *object;
+    uint32_t *hints;
+    void *caller;
+    void *frame;
+};
+
+#define STILE_WAKE_TRACER stile_wake_tracer_1
+
+struct wake_observer {
+    void (*wakes)(const struct wake_observation *wake);
+};
+
+void stile__observe_wake(const struct wake_observation *wake);
+
+#define OBSERVE_WAKE(action, object, hints)                                                        \
+    (unlikely(stile_observed_)                                                                     \
+         ? stile__observe_wake(&(struct wake_observation){                                         \
+               action, object, hints, __builtin_return_address(0), __builtin_dwarf_cfa()})         \
+         : (void)0)
+
 /* An initialiser would clear the notes too, which costs as much as the lock. */
 #define OBSERVATION_INIT(observation, action_, patience_, object_, hints_, step_)                  \
     ((observation).action = (action_), (observation).patience = (patience_),                       \

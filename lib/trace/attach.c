@@ -34,6 +34,7 @@ static struct config {
     uid_t uid;
     char socket[TRACE_KEY_SIZE];
     char token[TRACE_KEY_SIZE];
+    bool with_spans;
 } config;
 
 /* This process's mapping, or one that it inherited. */
@@ -51,10 +52,13 @@ static bool read_config(void)
         numbers[i] = strtoul(text, &text, 10);
         text = *text == ':' ? text + 1 : NULL;
     }
+    bool with_spans = numbers[0] & TRACE_WITH_SPANS;
+    numbers[0] &= ~(unsigned long)TRACE_WITH_SPANS;
     if (!text || strlen(text) != 2 * TRACE_KEY_SIZE + 1 ||
         (numbers[0] != TRACE_CHECK && numbers[0] != TRACE_PROFILE))
         return false;
-    config = (struct config){(uint32_t)numbers[0], (pid_t)numbers[1], (uid_t)numbers[2], {0}, {0}};
+    config = (struct config){
+        (uint32_t)numbers[0], (pid_t)numbers[1], (uid_t)numbers[2], {0}, {0}, with_spans};
     memcpy(config.socket, text, TRACE_KEY_SIZE);
     memcpy(config.token, text + TRACE_KEY_SIZE + 1, TRACE_KEY_SIZE);
     return true;
@@ -112,9 +116,12 @@ static bool map_memory(int memory)
                    [TABLE_LOCKS] = TABLE(locks),
                    [TABLE_EVENTS] = TABLE(events),
                    [TABLE_STATS] = TABLE(stats),
-                   [TABLE_SITES] = TABLE(sites)},
+                   [TABLE_SITES] = TABLE(sites),
+                   [TABLE_SPANS] = TABLE(spans)},
+        .started = stile__now(),
     };
     stile__tracer.segment = mapped;
+    stile__tracer.with_spans = config.with_spans;
     stile__module_of(getauxval(AT_ENTRY));
     return true;
 }

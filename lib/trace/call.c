@@ -45,13 +45,13 @@ void stile__call_end(struct call *call, enum outcome outcome)
     call->waiting = false;
 }
 
-void stile__call_releases(const struct object *object, bool reading, const struct origin *origin)
+void stile__call_releases(const struct object *object, bool reading)
 {
     struct trace_lock *lock = is_recording() ? find_lock(object) : NULL;
     if (!lock)
         return;
     if (mode_is(TRACE_PROFILE) && kind_is_lock(object->kind))
-        stile__profile_releases(lock, reading, origin);
+        stile__profile_releases(lock, reading);
     else if (mode_is(TRACE_CHECK) && !stile__self.inside)
         stile__check_releases(lock, reading);
 }

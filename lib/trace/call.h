@@ -20,6 +20,7 @@ struct call {
     bool waiting;
     uint16_t stats;
     uint32_t stack; /* 0 until needed */
+    uint32_t stamp; /* profile: the lock's, when the wait began */
     struct trace_lock *lock;
     int64_t since;
     uint64_t conflicts; /* profile: see stile__profile_expects_wait */
@@ -88,6 +89,6 @@ void stile__call_may_block(struct call *call, bool busy);
 void stile__call_end(struct call *call, enum outcome outcome);
 
 /* Before the object is unlocked or posted. Safe in a signal handler if it is a semaphore. */
-void stile__call_releases(const struct object *object, bool reading, const struct origin *origin);
+void stile__call_releases(const struct object *object, bool reading);
 
 #endif

@@ -47,14 +47,20 @@ static NOINLINE int lock_with_stack(pthread_mutex_t *object, uintptr_t pc, uintp
         stile__check_holds(lock, stile__stack_of(&(struct origin){pc, sp}), false, true);
         return 0;
     }
+    lock = record_of(as_mutex(object), TRACE_PROFILE);
+    if (lock && profile_skips_sample(lock) && take_if_free(as_mutex(object))) {
+        profile_count_write(lock, stile__hold_stack(lock, &(struct origin){pc, sp}));
+        return 0;
+    }
     return stile__traced_mutex_lock(object, FOREVER(), pc, sp);
 }
 
 WRAPPER int traced_mutex_lock(pthread_mutex_t *object)
 {
     struct trace_lock *lock = record_of(as_mutex(object), TRACE_PROFILE);
-    if (likely(lock && profile_skips_sample(lock) && take_if_free(as_mutex(object)))) {
-        profile_count_write(lock, HERE);
+    uint32_t stack = 0;
+    if (likely(lock && profile_is_quick(lock, &CALLER, &stack) && take_if_free(as_mutex(object)))) {
+        profile_count_write(lock, stack);
         return 0;
     }
     return lock_with_stack(object, HERE);
@@ -69,7 +75,7 @@ WRAPPER int traced_mutex_unlock(pthread_mutex_t *object)
     lock = record_of(mutex, TRACE_CHECK);
     if (lock && check_release_latest(lock))
         return posix_mutex_release(mutex);
-    return stile__traced_mutex_unlock(object, HERE);
+    return stile__traced_mutex_unlock(object);
 }
 
 /* Passes on the result of an init or a destroy. If that worked, the old object is gone. */
@@ -83,6 +89,9 @@ static int renewed(const volatile void *object, int error)
 #define RENEW(operation, object, ...)                                                              \
     renewed(object, stile__posix_##operation(object, ##__VA_ARGS__))
 
+#define WAKE(operation, object, count)                                                             \
+    (stile__profile_wakes(object, count, &CALLER), stile__posix_##operation(object))
+
 /* clang-format off */
 #define traced_mutex_init(m, attr)              RENEW(mutex_init, m, attr)
 #define traced_mtx_init(m, type)                RENEW(mtx_init, m, type)
@@ -92,8 +101,8 @@ static int renewed(const volatile void *object, int error)
 
 #define traced_cond_init(c, attr)               RENEW(cond_init, c, attr)
 #define traced_cond_destroy(c)                  RENEW(cond_destroy, c)
-#define traced_cond_signal                      stile__posix_cond_signal
-#define traced_cond_broadcast                   stile__posix_cond_broadcast
+#define traced_cond_signal(c)                   WAKE(cond_signal, c, 1)
+#define traced_cond_broadcast(c)                WAKE(cond_broadcast, c, INT32_MAX)
 #define traced_cond_wait(c, m)                  stile__traced_cond_wait(c, m, FOREVER(), HERE)
 #define traced_cond_timedwait(c, m, at)         stile__traced_cond_wait(c, m, UNTIL(0, at, .own_clock = true), HERE)
 #define traced_cond_clockwait(c, m, clock, at)  stile__traced_cond_wait(c, m, UNTIL(clock, at), HERE)
@@ -106,7 +115,7 @@ static int renewed(const volatile void *object, int error)
 #define traced_rwlock_wrlock(l)                 stile__traced_rwlock_lock(l, FOREVER(), HERE)
 #define traced_rwlock_trywrlock(l)              stile__traced_rwlock_lock(l, TRY(), HERE)
 #define traced_rwlock_clockwrlock(l, clock, at) stile__traced_rwlock_lock(l, UNTIL(clock, at), HERE)
-#define traced_rwlock_unlock(l)                 stile__traced_rwlock_unlock(l, HERE)
+#define traced_rwlock_unlock(l)                 stile__traced_rwlock_unlock(l)
 
 #define traced_sem_init(s, shared, count)       RENEW(sem_init, s, shared, count)
 #define traced_sem_destroy(s)                   RENEW(sem_destroy, s)
@@ -114,7 +123,7 @@ static int renewed(const volatile void *object, int error)
 #define traced_sem_trywait(s)                   stile__traced_sem_wait(s, TRY(), HERE)
 #define traced_sem_timedwait(s, at)             stile__traced_sem_wait(s, UNTIL(0, at, .own_clock = true), HERE)
 #define traced_sem_clockwait(s, clock, at)      stile__traced_sem_wait(s, UNTIL(clock, at), HERE)
-#define traced_sem_post                         stile__traced_sem_post
+#define traced_sem_post(s)                      stile__traced_sem_post(s, HERE)
 #define traced_sem_getvalue                     stile__posix_sem_getvalue
 
 #define traced_barrier_init(b, attr, count)     RENEW(barrier_init, b, attr, count)
@@ -125,9 +134,9 @@ static int renewed(const volatile void *object, int error)
 #define traced_spin_destroy(s)                  RENEW(spin_destroy, s)
 #define traced_spin_lock(s)                     stile__traced_spin_lock(s, FOREVER(), HERE)
 #define traced_spin_trylock(s)                  stile__traced_spin_lock(s, TRY(), HERE)
-#define traced_spin_unlock(s)                   stile__traced_spin_unlock(s, HERE)
+#define traced_spin_unlock(s)                   stile__traced_spin_unlock(s)
 
-#define traced_futex                            stile__posix_futex
+#define traced_futex(...)                       stile__traced_futex(__VA_ARGS__, HERE)
 #define traced_once(o, routine)                 (once_is_done((uint32_t *)(o)) ? 0 : stile__traced_once(o, routine, HERE))
 /* clang-format on */
 

@@ -26,6 +26,9 @@ enum trace_mode {
     TRACE_PROFILE,
 };
 
+/* Added to MODE: a profile also records each wait and long hold, in TABLE_SPANS. */
+#define TRACE_WITH_SPANS 0x100
+
 enum {
     TRACE_MAX_MODULES = 1 << 10,
     TRACE_MAX_FRAMES = 1 << 20,
@@ -34,6 +37,8 @@ enum {
     TRACE_MAX_EVENTS = 1 << 21,
     TRACE_MAX_STATS = 1 << 16,
     TRACE_MAX_SITES = 1 << 18,
+    TRACE_MAX_SPANS = 1 << 17,
+    TRACE_SPAN_CLASSES = 4,
     TRACE_MAX_HOLDS = 64,
     TRACE_MAX_DEPTH = 64,
     TRACE_NAME_SIZE = 16,
@@ -49,6 +54,7 @@ enum trace_table_id {
     TABLE_EVENTS,
     TABLE_STATS,
     TABLE_SITES,
+    TABLE_SPANS,
     TABLE_COUNT,
 };
 
@@ -80,6 +86,12 @@ struct trace_header {
     uint64_t event_tail;
     uint32_t untraced_children; /* that it forked, and that could not start a recording */
     struct trace_site_at_fork fork[TRACE_FORK_SITES]; /* only in a check */
+
+    int64_t started;
+    struct trace_span_class {
+        uint64_t offered;
+        int64_t filled_at; /* 0 until one is dropped */
+    } span_classes[TRACE_SPAN_CLASSES];
 };
 
 /* Module 1 is the executable. */
@@ -116,6 +128,7 @@ enum trace_kind {
     KIND_BARRIER,
     KIND_CHANNEL, /* this and the next: only in a check */
     KIND_PERMIT,  /* what a parked thread waits for */
+    KIND_FUTEX,   /* the program's own; only in a profile */
     KIND_COUNT,
 };
 
@@ -137,12 +150,12 @@ struct trace_identity {
 struct trace_hold {
     uint32_t lock;
     uint32_t stamp; /* the hold is stale unless this is still the lock's */
-    uint32_t stack; /* where it was taken; when profiling, 0 unless sampled */
+    uint32_t stack; /* where it was taken */
     uint32_t reading;
 
     /* Profile only. */
-    uint64_t pc, sp; /* of the call that took it */
     int64_t since;   /* 0 unless sampled */
+    uint32_t serial; /* the lock's acquisitions up to this one, modulo 2^32 */
 };
 
 /* Any object that can be waited on. The first 64 bytes are all that a fast path touches. */
@@ -153,10 +166,17 @@ struct trace_lock {
     uint32_t owner; /* in a check the exclusive holder, or a semaphore's last taker */
     uint64_t delay; /* profile: see uncharged_delay */
     uint64_t delay_charged;
-    uint64_t pc, sp; /* profile: of the call that last took it exclusively */
+    int64_t contested_at; /* profile: when the first waiter came after `contested_serial` */
+    uint32_t stack;    /* where the exclusive hold began; in a check, a semaphore's last taking */
+    uint8_t contended; /* profile: lately, so that each hold needs its whole stack */
+    uint8_t unwinds;   /* profile: left to spend on the stacks of holds that are not sampled */
+    uint8_t repeats;   /* profile, a futex: a thread slept on a value that had been woken before */
 
-    int64_t since;  /* profile: when the exclusive hold began; 0 unless sampled */
-    uint32_t stack; /* where it began; in a check, where a semaphore was last taken */
+    union {
+        int64_t since;        /* profile: when the exclusive hold began, if it is timed */
+        uint64_t woken_value; /* a futex: 1 more than what the last woken thread slept on */
+    };
+    uint32_t contested_serial; /* profile: see trace_hold.serial */
     uint32_t stamp;
     uint32_t generation; /* tells apart the objects that have had this record */
     uint32_t next;       /* in its hash chain */
@@ -202,7 +222,7 @@ struct trace_thread {
     struct trace_wait wait;
     uint32_t next_free;
     uint32_t hold_count;
-    struct trace_hold holds[TRACE_MAX_HOLDS]; /* oldest first; when profiling, only read locks */
+    struct trace_hold holds[TRACE_MAX_HOLDS]; /* oldest first; when profiling, only shared ones */
 };
 
 #endif

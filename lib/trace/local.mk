@@ -16,11 +16,14 @@ lib_libstile_trace_la_SOURCES = \
 	lib/trace/module.c \
 	lib/trace/native.c \
 	lib/trace/posix.h \
+	lib/trace/posix_futex.c \
 	lib/trace/posix_locks.c \
 	lib/trace/posix_waits.c \
 	lib/trace/profile.c \
 	lib/trace/profile.h \
 	lib/trace/profile_stats.c \
+	lib/trace/profile_waits.c \
+	lib/trace/profile_wakes.c \
 	lib/trace/registry.c \
 	lib/trace/registry.h \
 	lib/trace/stack.c \

@@ -86,15 +86,14 @@ static bool begin_call(struct observation *observation)
 static bool is_busy(const struct call *call)
 {
     if (call->object.kind == KIND_SEM)
-        return sem_count(call->object.address) == 0;
+        return call->tried || sem_count(call->object.address) == 0;
     return call->object.kind == KIND_MUTEX ? call->tried : !kind_is_lock(call->object.kind);
 }
 
 static NOINLINE void release_slowly(const struct observation *observation)
 {
     struct object object = object_of(observation);
-    struct origin origin = origin_of(observation);
-    stile__call_releases(&object, observation->action == OBSERVE_READ_UNLOCK, &origin);
+    stile__call_releases(&object, observation->action == OBSERVE_READ_UNLOCK);
 }
 
 static NOINLINE void begin_wait(struct observation *observation, struct trace_lock *lock)
@@ -118,7 +117,8 @@ static void begin(struct observation *observation)
 
 static void count(struct trace_lock *lock, const struct observation *observation)
 {
-    profile_count_write(lock, (uintptr_t)observation->caller, (uintptr_t)observation->frame);
+    struct origin origin = origin_of(observation);
+    profile_count_write(lock, stile__hold_stack(lock, &origin));
 }
 
 static void took_at_once(struct observation *observation)
@@ -156,3 +156,14 @@ static void release(void *address)
 }
 
 STILE_API const struct observer STILE_TRACER = {begin, end, release};
+
+static void wakes(const struct wake_observation *wake)
+{
+    struct origin origin = {(uintptr_t)wake->caller, (uintptr_t)wake->frame};
+    if (wake->action == OBSERVE_POST)
+        stile__profile_posts(&(struct object){wake->object, wake->hints, KIND_SEM, false}, &origin);
+    else
+        stile__profile_wakes(wake->object, wake->action == OBSERVE_SIGNAL ? 1 : INT32_MAX, &origin);
+}
+
+STILE_API const struct wake_observer STILE_WAKE_TRACER = {wakes};

@@ -94,7 +94,7 @@ static bool unlock_frees(const struct posix_mutex *mutex)
     return (is_mine(mutex) || load(&mutex->owner, RELAXED) == INT_MAX) && mutex->depth <= 1;
 }
 
-int stile__traced_mutex_unlock(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp)
+int stile__traced_mutex_unlock(pthread_mutex_t *mutex)
 {
     if (unlikely(mutex == stile__self.unwinder_lock)) {
         int error = stile__posix_mutex_unlock(mutex);
@@ -104,7 +104,7 @@ int stile__traced_mutex_unlock(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t s
     }
     if (unlock_frees(as_mutex(mutex))) {
         struct object object = stile__mutex_object(mutex);
-        stile__call_releases(&object, false, &(struct origin){pc, sp});
+        stile__call_releases(&object, false);
     }
     return stile__posix_mutex_unlock(mutex);
 }
@@ -158,11 +158,11 @@ int stile__traced_rwlock_lock(pthread_rwlock_t *lock, struct request request, ui
     return error;
 }
 
-int stile__traced_rwlock_unlock(pthread_rwlock_t *lock, uintptr_t pc, uintptr_t sp)
+int stile__traced_rwlock_unlock(pthread_rwlock_t *lock)
 {
     struct object object = rwlock_object(lock);
     bool reading = load(&as_rwlock(lock)->writer, RELAXED) == 0;
-    stile__call_releases(&object, reading, &(struct origin){pc, sp});
+    stile__call_releases(&object, reading);
     return stile__posix_rwlock_unlock(lock);
 }
 
@@ -187,9 +187,9 @@ int stile__traced_spin_lock(pthread_spinlock_t *lock, struct request request, ui
     return error;
 }
 
-int stile__traced_spin_unlock(pthread_spinlock_t *lock, uintptr_t pc, uintptr_t sp)
+int stile__traced_spin_unlock(pthread_spinlock_t *lock)
 {
     struct object object = spin_object(lock);
-    stile__call_releases(&object, false, &(struct origin){pc, sp});
+    stile__call_releases(&object, false);
     return stile__posix_spin_unlock(lock);
 }

@@ -28,7 +28,7 @@ static struct object event_object(void *address, uint32_t *tag, enum trace_kind 
 static int release_for_wait(pthread_mutex_t *mutex, void *arg)
 {
     struct call *call = arg;
-    int error = stile__traced_mutex_unlock(mutex, call->origin.pc, call->origin.sp);
+    int error = stile__traced_mutex_unlock(mutex);
     if (!error && call->lock)
         stile__call_blocks(call, 0);
     return error;
@@ -66,7 +66,7 @@ static void end_shared_wait(struct shared_wait *wait)
 static int wait_on_shared_cond(struct call *call, pthread_mutex_t *mutex, struct request request)
 {
     struct object object = stile__mutex_object(mutex);
-    stile__call_releases(&object, false, &call->origin);
+    stile__call_releases(&object, false);
     struct shared_wait wait __attribute__((cleanup(end_shared_wait), unused)) = {call, mutex};
     if (call->lock)
         stile__call_blocks(call, 0);
@@ -110,23 +110,39 @@ static int wait_on_sem(sem_t *sem, struct request request)
                              : stile__posix_sem_clockwait(sem, request.clock, request.at);
 }
 
+/* Only a failed try shows for certain that the call waits. */
+static bool can_try_first(sem_t *sem, struct request request)
+{
+    if (sem_is_forwarded(as_sem(sem)) || request.patience == OBSERVE_TRY)
+        return false;
+    return request.patience == OBSERVE_FOREVER ||
+           (timespec_is_valid(request.at) && clock_is_supported(request.clock));
+}
+
 int stile__traced_sem_wait(sem_t *sem, struct request request, uintptr_t pc, uintptr_t sp)
 {
     struct call call CANCELLABLE = call_for(sem_object(sem), request, pc, sp);
     if (!call_begin(&call))
         return wait_on_sem(sem, request);
-    stile__call_may_block(&call, sem_count(&as_sem(sem)->core) == 0);
-    int result = wait_on_sem(sem, request);
+    int result = 0;
+    bool tries = mode_is(TRACE_PROFILE) && can_try_first(sem, request);
+    if (tries)
+        pthread_testcancel();
+    if (!tries || !sem_take_fast(&as_sem(sem)->core)) {
+        stile__call_may_block(&call, tries || sem_count(&as_sem(sem)->core) == 0);
+        result = wait_on_sem(sem, request);
+    }
     stile__call_end(&call, outcome_of(result == 0 ? 0 : errno));
     return result;
 }
 
-int stile__traced_sem_post(sem_t *sem)
+int stile__traced_sem_post(sem_t *sem, uintptr_t pc, uintptr_t sp)
 {
-    if (mode_is(TRACE_CHECK)) {
-        struct object object = sem_object(sem);
-        stile__call_releases(&object, false, NULL);
-    }
+    struct object object = sem_object(sem);
+    if (mode_is(TRACE_CHECK))
+        stile__call_releases(&object, false);
+    else
+        stile__profile_posts(&object, &(struct origin){pc, sp});
     return stile__posix_sem_post(sem);
 }
 
@@ -152,7 +168,7 @@ struct once_run {
 
 static void end_routine(struct once_run **run)
 {
-    stile__call_releases(&(*run)->call->object, false, NULL);
+    stile__call_releases(&(*run)->call->object, false);
 }
 
 static void run_routine(void *arg)

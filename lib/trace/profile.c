@@ -1,3 +1,4 @@
+/* A profile's holds: which are timed, and what delay each is charged with. */
 #include "trace/profile.h"
 
 /*
@@ -10,20 +11,17 @@
 /* Acquisitions of a new lock that are all sampled, so that a short run has exact figures. */
 #define FIRST_SAMPLES 64
 
-/* Acquisitions that are all sampled after a wait, since one wait suggests more. */
-#define BURST_SAMPLES 16
-
-/* Unless they come closer together than this, when their samples would be a tenth of the work. */
+/* After a wait all holds are sampled, unless so close that this would be a tenth of the work. */
 #define BURST_GAP MICROSECONDS
 
-static void add_to_site(struct trace_site *site, int64_t delay, uint64_t count)
-{
-    if (!site)
-        return;
-    fetch_add(&site->delay, delay, RELAXED);
-    if (count)
-        fetch_add(&site->count, count, RELAXED);
-}
+/* Acquisitions without a wait, after which a lock is no longer taken to be contended. */
+#define CALM_ACQUISITIONS (1 << 16)
+
+/*
+ * The unwinder takes microseconds, and some stacks need it every time. So each sample earns one
+ * walk for the holds that are not sampled, and this many can be saved up.
+ */
+#define SAVED_UNWINDS 32
 
 /* Returns the delay that no holder has been charged yet, and marks it as charged. */
 static int64_t take_uncharged_delay(struct trace_lock *lock, int64_t now)
@@ -39,75 +37,15 @@ static int64_t take_uncharged_delay(struct trace_lock *lock, int64_t now)
                : 0;
 }
 
-static void start_waiting(struct call *call, int64_t since)
+/* That is the last holder's doing, unless readers still hold the lock. */
+void stile__profile_charge_wake_up(struct trace_lock *lock, int64_t now)
 {
-    call->since = since;
-    if (!call->stats)
-        call->stats = stile__stats_for_wait(call->lock);
-    stile__thread_refresh_name(since);
-    if (kind_is_lock(call->object.kind)) {
-        store(&call->lock->charged, false, RELAXED);
-        fetch_add(&call->lock->delay, 1 - ((uint64_t)since << WAITER_BITS), RELAXED);
-    }
-}
-
-void stile__profile_blocks(struct call *call)
-{
-    start_waiting(call, stile__now());
-}
-
-static void record_wait(struct call *call, int64_t waited)
-{
-    struct trace_stats *stats = &segment()->stats[call->stats];
-    fetch_add(&stats->waits[bucket_of(waited)], 1, RELAXED);
-    fetch_add(&stats->waited, waited, RELAXED);
-    int64_t worst = load(&stats->worst, RELAXED);
-    while (waited > worst && !cas(&stats->worst, &worst, waited, RELAXED, RELAXED))
-        continue;
-    struct trace_site_key key = {
-        .stack = call_stack(call), .stats = call->stats, .role = ROLE_WAITER};
-    add_to_site(stile__site_of(key), waited, 1);
-}
-
-/* Returns the time. */
-static int64_t stop_waiting(struct call *call, enum outcome outcome)
-{
-    struct trace_lock *lock = call->lock;
-    int64_t now = outcome == OUTCOME_REFUSED ? call->since : stile__now();
-    if (outcome != OUTCOME_REFUSED)
-        record_wait(call, now - call->since);
-    if (!kind_is_lock(call->object.kind))
-        return now;
-
-    fetch_add(&lock->delay, ((uint64_t)now << WAITER_BITS) - 1, RELAXED);
-    if (outcome == OUTCOME_TAKEN)
-        store(&lock->burst, BURST_SAMPLES, RELAXED);
-    /* The time spent waking up is the last holder's doing, unless readers still hold the lock. */
-    if (outcome == OUTCOME_TAKEN && !(load(&lock->reads, RELAXED) & READER_MASK)) {
-        uint32_t site = load(&lock->last_charged, RELAXED);
-        add_to_site(site ? &segment()->sites[site] : NULL, take_uncharged_delay(lock, now), 0);
-    }
-    return now;
-}
-
-/* Counts the acquisitions that could keep this call waiting. */
-static uint64_t conflicts_of(const struct call *call)
-{
-    return call->reading ? load(&call->lock->writes, RELAXED) : acquisitions_of(call->lock);
-}
-
-bool stile__profile_expects_wait(struct call *call)
-{
-    const struct trace_lock *lock = call->lock;
-    if (!kind_is_lock(call->object.kind))
-        return false;
-    call->conflicts = conflicts_of(call);
-    if (load(&lock->owner, RELAXED) || (load(&lock->delay, RELAXED) & WAITER_MASK) ||
-        (!call->reading && (load(&lock->reads, RELAXED) & READER_MASK)))
-        return true;
-    if (call->tried || !profile_skips_sample(lock))
-        call->since = stile__now();
-    return false;
+    if (load(&lock->reads, RELAXED) & READER_MASK)
+        return;
+    uint32_t site = load(&lock->last_charged, RELAXED);
+    int64_t delay = take_uncharged_delay(lock, now);
+    if (site)
+        fetch_add(&segment()->sites[site].delay, delay, RELAXED);
 }
 
 /*
@@ -148,103 +86,152 @@ static void finish_sample(struct trace_lock *lock, int64_t since, int64_t now)
     }
     fetch_add(&lock->held, held, RELAXED);
     schedule_sample(lock, now - previous, now);
+
+    uint8_t unwinds = load(&lock->unwinds, RELAXED);
+    store(&lock->unwinds, (uint8_t)(unwinds + (unwinds < SAVED_UNWINDS)), RELAXED);
+    if (total - load(&lock->contested_serial, RELAXED) > CALM_ACQUISITIONS)
+        store(&lock->contended, false, RELAXED);
 }
 
-static void took(struct call *call, int64_t now)
+uint32_t stile__hold_stack(struct trace_lock *lock, const struct origin *origin)
+{
+    uint32_t stack = 0;
+    if (replay(origin, load(&lock->contended, RELAXED) ? TRACE_MAX_DEPTH : INNER_FRAMES, &stack))
+        return stack;
+    uint8_t unwinds = load(&lock->unwinds, RELAXED);
+    if (unwinds == 0 || !thread_is_traced())
+        return stack;
+    store(&lock->unwinds, (uint8_t)(unwinds - 1), RELAXED);
+    return stile__stack_of(origin);
+}
+
+/* A consumer never gives back what it takes, so a thread lists each semaphore only once. */
+static void list_shared_hold(const struct trace_hold *hold, bool is_semaphore)
+{
+    struct trace_thread *thread = stile__self.record;
+    int earlier = is_semaphore ? find_hold(thread, hold->lock) : -1;
+    if (earlier >= 0)
+        drop_hold(thread, (uint32_t)earlier);
+    if (thread->hold_count >= TRACE_MAX_HOLDS)
+        drop_stale_holds(thread);
+    if (thread->hold_count >= TRACE_MAX_HOLDS)
+        drop_hold(thread, 0);
+    uint32_t count = load(&thread->hold_count, RELAXED);
+    thread->holds[count] = *hold;
+    thread->hold_count = count + 1;
+}
+
+void stile__profile_took(struct call *call, int64_t now)
 {
     struct trace_lock *lock = call->lock;
-    struct trace_thread *thread = stile__self.record;
+    bool is_semaphore = call->object.kind == KIND_SEM;
     bool sampled = now || !profile_skips_sample(lock);
-    uintptr_t pc = call->origin.pc;
-    if (call->reading) {
-        fetch_add(&lock->reads, (UINT64_C(1) << READER_BITS) + 1, RELAXED);
-        store(&lock->countdown, load(&lock->countdown, RELAXED) - 1, RELAXED);
-    } else {
-        profile_count_write(lock, pc, call->origin.sp);
-    }
-
-    uint32_t stack = 0;
+    uint32_t stack = sampled ? call_stack(call) : stile__hold_stack(lock, &call->origin);
     if (sampled) {
         store(&lock->counted, load(&lock->counted, RELAXED) + 1, RELAXED);
-        stack = call_stack(call);
         now = now ? now : stile__now();
     }
-    if (call->reading) {
-        if (thread->hold_count >= TRACE_MAX_HOLDS)
-            drop_hold(thread, 0);
-        thread->holds[thread->hold_count] = (struct trace_hold){
-            lock_index(lock), lock->stamp, stack, true, pc, call->origin.sp, now};
-        thread->hold_count++;
-    } else if (sampled) {
-        lock->stack = stack;
+    if (call->reading || is_semaphore) {
+        fetch_add(&lock->reads, (UINT64_C(1) << READER_BITS) + call->reading, RELAXED);
+        store(&lock->countdown, load(&lock->countdown, RELAXED) - 1, RELAXED);
+        list_shared_hold(&(struct trace_hold){lock_index(lock), lock->stamp, stack, true, now,
+                                              (uint32_t)acquisitions_of(lock)},
+                         is_semaphore);
+        return;
+    }
+    profile_count_write(lock, stack);
+    if (sampled) {
         lock->since = now;
-        store(&lock->owner, OWNER_TIMED, RELAXED);
+        store(&lock->owner, OWNER_TIMED + stile__self.index, RELAXED);
     }
 }
 
-void stile__profile_end(struct call *call, enum outcome outcome)
-{
-    /* The lock looked free, but another thread came first. */
-    if (!call->waiting && call->since &&
-        (outcome == OUTCOME_GAVE_UP || conflicts_of(call) != call->conflicts)) {
-        start_waiting(call, call->since);
-        call->waiting = true;
-    }
-    int64_t now = call->waiting ? stop_waiting(call, outcome) : 0;
-    if (outcome == OUTCOME_TAKEN && kind_is_lock(call->object.kind))
-        took(call, now);
-}
-
-/*
- * A hold that was not sampled has no stack, so take the release's. Its frames above the one that
- * took the lock are still the same, and that one's return address is known.
- */
-static void charge_holder(struct trace_lock *lock, const struct trace_hold *hold,
-                          const struct origin *origin, int64_t now)
+static void charge_holder(struct trace_lock *lock, struct trace_site_key key, int64_t length,
+                          int64_t now)
 {
     int64_t uncharged = take_uncharged_delay(lock, now);
     if (!uncharged)
         return;
     stile__thread_refresh_name(now);
-    struct trace_site_key key = {.stack = hold->stack ? hold->stack : stile__stack_of(origin),
-                                 .stats = stile__stats_for_wait(lock),
-                                 .role = ROLE_HOLDER};
-    if (!hold->stack && hold->pc) {
-        key.top = hold->pc;
-        key.replaced = (uint8_t)stile__frames_up_to(key.stack, origin, hold->sp);
+    key.stats = stile__stats_for_wait(lock);
+    struct trace_site *site = stile__site_add(key, stile__self.record, uncharged);
+    if (site && length >= LONG_HOLD) {
+        fetch_add(&site->long_holds, 1, RELAXED);
+        fetch_add(&site->long_time, length, RELAXED);
     }
-    struct trace_site *site = stile__site_of(key);
-    store(&lock->charged, load(&lock->sampled, RELAXED), RELAXED);
+    /* An arrow in the trace needs the very release that ended a wait, so then none is skipped. */
+    store(&lock->charged, load(&lock->sampled, RELAXED) && !stile__tracer.with_spans, RELAXED);
     *latest_charge(lock) = (struct charge){lock, ticks()};
-    add_to_site(site, uncharged, 1);
     store(&lock->last_charged, site ? (uint32_t)(site - segment()->sites) : 0, RELAXED);
 }
 
-void stile__profile_releases(struct trace_lock *lock, bool reading, const struct origin *origin)
+/* A long hold that only a waiter has timed counts as itself, and leaves less room for the rest. */
+static void add_unsampled_hold(struct trace_lock *lock, int64_t length)
 {
-    struct trace_thread *thread = thread_is_traced() ? stile__self.record : NULL;
-    struct trace_hold hold = {0};
-    bool last = true;
-    if (reading) {
-        int position = thread ? find_hold(thread, lock_index(lock)) : -1;
-        if (position >= 0) {
-            hold = thread->holds[position];
-            drop_hold(thread, (uint32_t)position);
-        }
-        if (load(&lock->reads, RELAXED) & READER_MASK)
-            last = (fetch_sub(&lock->reads, 1, RELAXED) & READER_MASK) == 1;
-    } else {
-        hold = exclusive_hold(lock);
-        store(&lock->owner, 0, RELAXED);
-    }
+    fetch_add(&lock->held, length, RELAXED);
+    if (load(&lock->sampled_at, RELAXED))
+        fetch_add(&lock->sampled_at, length, RELAXED);
+}
 
-    /* Of overlapping readers, it is the last to leave that kept the writer waiting. */
-    bool must_charge = thread && last && profile_must_charge(lock);
-    if (!hold.since && !must_charge)
+/* `blocks` says whether the hold can be what keeps any waiters waiting. */
+static void end_hold(struct trace_lock *lock, const struct trace_hold *hold, bool blocks)
+{
+    bool traced = thread_is_traced();
+    bool must_charge = traced && blocks && profile_must_charge(lock);
+    if (!hold->since && !must_charge)
         return;
     int64_t now = stile__now();
-    if (hold.since)
-        finish_sample(lock, hold.since, now);
+    int64_t since = known_start(lock, hold);
+    int64_t length = since ? now - since : 0;
+    struct trace_site_key key = {
+        .stack = hold->stack, .stats = load(&lock->stats, RELAXED), .role = ROLE_HOLDER};
+    if (hold->since)
+        finish_sample(lock, hold->since, now);
+    else if (length >= LONG_HOLD)
+        add_unsampled_hold(lock, length);
+    if (traced && length >= LONG_HOLD)
+        stile__span_add(key, since, now, NULL);
     if (must_charge)
-        charge_holder(lock, &hold, origin, now);
+        charge_holder(lock, key, length, now);
+    if (must_charge && stile__tracer.with_spans && lock->identity.kind != KIND_SEM)
+        stile__wake_by_holder((void *)lock->identity.address, hold->stack, now);
+}
+
+/* Takes this thread's latest hold of `lock` off its list. Its `lock` is 0 if there is none. */
+static struct trace_hold take_shared_hold(const struct trace_lock *lock)
+{
+    struct trace_thread *thread = thread_is_traced() ? stile__self.record : NULL;
+    int position = thread ? find_hold(thread, lock_index(lock)) : -1;
+    if (position < 0)
+        return (struct trace_hold){0};
+    struct trace_hold hold = thread->holds[position];
+    drop_hold(thread, (uint32_t)position);
+    return hold;
+}
+
+void stile__profile_releases(struct trace_lock *lock, bool reading)
+{
+    struct trace_hold hold = reading ? take_shared_hold(lock) : exclusive_hold(lock);
+    /* Of overlapping readers, it is the last to leave that kept the writer waiting. */
+    bool last = true;
+    if (!reading)
+        store(&lock->owner, 0, RELAXED);
+    else if (load(&lock->reads, RELAXED) & READER_MASK)
+        last = (fetch_sub(&lock->reads, 1, RELAXED) & READER_MASK) == 1;
+    end_hold(lock, &hold, last);
+}
+
+void stile__profile_posts(const struct object *object, const struct origin *origin)
+{
+    struct trace_lock *lock = mode_is(TRACE_PROFILE) ? find_lock(object) : NULL;
+    struct trace_hold hold = lock ? take_shared_hold(lock) : (struct trace_hold){0};
+    if (!hold.lock) {
+        if (lock && load(&lock->last_charged, RELAXED))
+            store(&lock->last_charged, 0, RELAXED);
+        stile__profile_wakes(object->address, 1, origin);
+        return;
+    }
+    end_hold(lock, &hold, true);
+    if (load(&lock->delay, RELAXED) & WAITER_MASK)
+        stile__wake_by_holder(object->address, stile__stack_of(origin), stile__now());
 }

@@ -7,6 +7,10 @@
 #define OWN_ROWS_AT_FIRST_USE 8
 #define OWN_ROWS_AT_WAIT      72
 
+/* And those that have been taken this often, lest many that served once use up the rows. */
+#define OWN_ROWS_WHEN_REUSED 256
+#define REUSED               4
+
 /* Rows. Objects that nobody waits for leave room for the rest, and those for the groups. */
 #define ROOM_AT_FIRST_USE (TRACE_MAX_STATS / 4)
 #define ROOM_AT_WAIT      (TRACE_MAX_STATS / 2)
@@ -76,12 +80,13 @@ uint16_t stile__stats_for_wait(struct trace_lock *lock)
 {
     uint16_t index = load(&lock->stats, ACQUIRE); /* pairs with give_own_row */
     struct trace_stats *group = &segment()->stats[index];
-    if (group->identity.address || !may_have_own_row(lock, group, OWN_ROWS_AT_WAIT, ROOM_AT_WAIT))
+    uint32_t quota = acquisitions_of(lock) >= REUSED ? OWN_ROWS_WHEN_REUSED : OWN_ROWS_AT_WAIT;
+    if (group->identity.address || !may_have_own_row(lock, group, quota, ROOM_AT_WAIT))
         return index;
 
     struct table_guard guard;
     stile__tables_lock(&guard);
-    if (lock->stats == index && may_have_own_row(lock, group, OWN_ROWS_AT_WAIT, ROOM_AT_WAIT))
+    if (lock->stats == index && may_have_own_row(lock, group, quota, ROOM_AT_WAIT))
         give_own_row(lock, lock->identity.address, group);
     index = lock->stats;
     stile__tables_unlock(&guard);
@@ -108,22 +113,58 @@ static NOINLINE struct trace_site *add_site(uint32_t *chain, const struct trace_
         site->key = *key;
         site->next = *chain;
         store(chain, index, RELEASE);
-        if (key->top)
-            stile__module_of(key->top);
     }
     stile__tables_unlock(&guard);
     return site;
 }
 
-struct trace_site *stile__site_of(struct trace_site_key key)
+struct trace_site *stile__site_add(struct trace_site_key key, const struct trace_thread *thread,
+                                   int64_t delay)
 {
     uint64_t name[2];
-    memcpy(key.thread, stile__self.record->name, sizeof key.thread);
+    memcpy(key.thread, thread->name, sizeof key.thread);
     memcpy(name, key.thread, sizeof name);
-    uint64_t hash =
-        hash_step(key.top, (uint64_t)key.stack << 32 | (uint64_t)key.stats << 1 | key.role);
+    uint64_t hash = hash_step(0, (uint64_t)key.stack << 32 | (uint64_t)key.stats << 16 | key.role);
     uint32_t *chain = &segment()->site_chains[hash_step(hash ^ name[1], name[0]) % SITE_CHAINS];
 
     struct trace_site *site = search(chain, &key);
-    return site || table_is_full(TABLE_SITES) ? site : add_site(chain, &key);
+    if (!site && !table_is_full(TABLE_SITES))
+        site = add_site(chain, &key);
+    if (site) {
+        fetch_add(&site->delay, delay, RELAXED);
+        fetch_add(&site->count, 1, RELAXED);
+    }
+    return site;
+}
+
+static struct trace_actor actor_at(const struct trace_thread *thread, uint32_t stack)
+{
+    struct trace_actor actor = {.tid = thread->tid, .stack = stack};
+    memcpy(actor.name, thread->name, sizeof actor.name);
+    return actor;
+}
+
+void stile__span_add(struct trace_site_key key, int64_t begin, int64_t end, const struct wake *wake)
+{
+    if (!stile__tracer.with_spans)
+        return;
+    struct trace_header *header = &segment()->header;
+    unsigned class = span_class_of(end - begin);
+    uint64_t earlier = fetch_add(&header->span_classes[class].offered, 1, RELAXED);
+    if (earlier == SPANS_PER_CLASS)
+        store(&header->span_classes[class].filled_at, end, RELAXED);
+    if (earlier >= SPANS_PER_CLASS)
+        return;
+
+    struct trace_span *span =
+        &segment()->spans[fetch_add(&header->tables[TABLE_SPANS].used, 1, RELAXED)];
+    *span = (struct trace_span){.begin = begin,
+                                .actor = actor_at(stile__self.record, key.stack),
+                                .stats = key.stats,
+                                .role = key.role};
+    if (wake && wake->at) {
+        span->woken_at = wake->at;
+        span->waker = actor_at(&segment()->threads[wake->thread], wake->stack);
+    }
+    store(&span->end, end, RELEASE);
 }

@@ -11,62 +11,9 @@
 /* Frames walked past the last one kept, to join the new range of stack to the known one. */
 #define SURVEY_DEPTH 1024
 
-#if defined(__x86_64__)
-#define ADDRESS_BITS UINTPTR_MAX
-#else
-#define ADDRESS_BITS (UINTPTR_MAX >> 16) /* pointer authentication signs the rest */
-#endif
-
 static unsigned depth_kept(void)
 {
     return stile__tracer.mode == TRACE_CHECK ? CHECK_DEPTH : TRACE_MAX_DEPTH;
-}
-
-static uint32_t *chain_of(uint32_t callee, uintptr_t pc)
-{
-    return &segment()->frame_chains[hash_step(callee, pc) % FRAME_CHAINS];
-}
-
-static inline uint32_t find_frame(uint32_t callee, uintptr_t pc)
-{
-    const struct trace_frame *frames = segment()->frames;
-    uint32_t index = load(chain_of(callee, pc), ACQUIRE); /* pairs with add_frame */
-    while (index && (frames[index].pc != pc || frames[index].callee != callee))
-        index = frames[index].next;
-    return index;
-}
-
-/* Follows the trie from `origin`. Leaves in `*stack` how far it got, and says if that was all. */
-static inline bool replay(const struct origin *origin, uint32_t *stack)
-{
-    const struct trace_frame *frames = segment()->frames;
-    uintptr_t sp = origin->sp;
-    uintptr_t high = stile__self.stack_high;
-    uint32_t index = *stack = find_frame(0, origin->pc);
-    if (!index || sp < stile__self.stack_low)
-        return false;
-
-    for (unsigned left = depth_kept() - 1; left > 0; left--) {
-        const struct trace_frame *frame = &frames[index];
-        uint32_t size = load(&frame->size, RELAXED);
-        if (size == FRAME_OUTERMOST)
-            break;
-        /* After alloca the slot may be anywhere, even past the end of the stack. */
-        uintptr_t slot = sp + load(&frame->return_slot, RELAXED);
-        if (size == FRAME_UNPREDICTABLE || slot >= high)
-            return false;
-        uintptr_t pc = *(const uintptr_t *)slot & ADDRESS_BITS;
-        /* Frames first seen together lie together, and this guess waits for no load. */
-        uint32_t caller = (index + 1) % TRACE_MAX_FRAMES;
-        if (unlikely(load(&frames[caller].pc, RELAXED) != pc ||
-                     load(&frames[caller].callee, RELAXED) != index))
-            caller = find_frame(index, pc);
-        if (!caller)
-            return false;
-        *stack = index = caller;
-        sp += size;
-    }
-    return true;
 }
 
 struct walk {
@@ -152,7 +99,7 @@ static uint32_t add_frame(uint32_t callee, const struct step *step)
     uint32_t index = stile__table_extend(TABLE_FRAMES);
     if (!index)
         return 0;
-    uint32_t *chain = chain_of(callee, step->pc);
+    uint32_t *chain = frame_chain(callee, step->pc);
     frames[index] = (struct trace_frame){
         .pc = step->pc,
         .callee = callee,
@@ -211,26 +158,9 @@ static NOINLINE uint32_t unwind(const struct origin *origin)
 uint32_t stile__stack_of(const struct origin *origin)
 {
     uint32_t stack = 0;
-    if (likely(replay(origin, &stack)) || table_is_full(TABLE_FRAMES))
+    if (likely(replay(origin, depth_kept(), &stack)) || table_is_full(TABLE_FRAMES))
         return stack;
     return unwind(origin);
-}
-
-unsigned stile__frames_up_to(uint32_t stack, const struct origin *origin, uintptr_t sp)
-{
-    uint32_t sizes[TRACE_MAX_DEPTH]; /* outermost first */
-    unsigned depth = 0;
-    for (; stack && depth < TRACE_MAX_DEPTH; stack = segment()->frames[stack].callee)
-        sizes[depth++] = load(&segment()->frames[stack].size, RELAXED);
-
-    unsigned count = 0;
-    for (uintptr_t at = origin->sp; count < depth && at <= sp;) {
-        uint32_t size = sizes[depth - ++count];
-        if (size == FRAME_UNPREDICTABLE)
-            break;
-        at += size;
-    }
-    return count;
 }
 
 /* Another library may come to lie where this one did, so the trie must start afresh. */

@@ -23,7 +23,60 @@ struct origin {
 /* 0 if not even one frame could be recorded. */
 uint32_t stile__stack_of(const struct origin *origin);
 
-/* How many inner frames of `stack`, which begins at `origin`, lie no higher than `sp`. */
-unsigned stile__frames_up_to(uint32_t stack, const struct origin *origin, uintptr_t sp);
+#if defined(__x86_64__)
+#define ADDRESS_BITS UINTPTR_MAX
+#else
+#define ADDRESS_BITS (UINTPTR_MAX >> 16) /* pointer authentication signs the rest */
+#endif
+
+static inline uint32_t *frame_chain(uint32_t callee, uintptr_t pc)
+{
+    return &segment()->frame_chains[hash_step(callee, pc) % FRAME_CHAINS];
+}
+
+static inline uint32_t find_frame(uint32_t callee, uintptr_t pc)
+{
+    const struct trace_frame *frames = segment()->frames;
+    uint32_t index = load(frame_chain(callee, pc), ACQUIRE); /* pairs with add_frame */
+    while (index && (frames[index].pc != pc || frames[index].callee != callee))
+        index = frames[index].next;
+    return index;
+}
+
+/*
+ * Follows the trie from `origin` for `depth` frames. Leaves in `*stack` how far it got, and says if
+ * that was all.
+ */
+static inline bool replay(const struct origin *origin, unsigned depth, uint32_t *stack)
+{
+    const struct trace_frame *frames = segment()->frames;
+    uintptr_t sp = origin->sp;
+    uintptr_t high = stile__self.stack_high;
+    uint32_t index = *stack = find_frame(0, origin->pc);
+    if (!index || sp < stile__self.stack_low)
+        return false;
+
+    for (unsigned left = depth - 1; left > 0; left--) {
+        const struct trace_frame *frame = &frames[index];
+        uint32_t size = load(&frame->size, RELAXED);
+        if (size == FRAME_OUTERMOST)
+            break;
+        /* After alloca the slot may be anywhere, even past the end of the stack. */
+        uintptr_t slot = sp + load(&frame->return_slot, RELAXED);
+        if (size == FRAME_UNPREDICTABLE || slot >= high)
+            return false;
+        uintptr_t pc = *(const uintptr_t *)slot & ADDRESS_BITS;
+        /* Frames first seen together lie together, and this guess waits for no load. */
+        uint32_t caller = (index + 1) % TRACE_MAX_FRAMES;
+        if (unlikely(load(&frames[caller].pc, RELAXED) != pc ||
+                     load(&frames[caller].callee, RELAXED) != index))
+            caller = find_frame(index, pc);
+        if (!caller)
+            return false;
+        *stack = index = caller;
+        sp += size;
+    }
+    return true;
+}
 
 #endif

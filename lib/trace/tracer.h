@@ -19,6 +19,23 @@ enum {
     NESTING_SETS = 1 << 16,
     NESTING_WAYS = 8,
     CHARGES_KEPT = 4,
+    WAKE_SETS = 1 << 12,
+    WAKE_WAYS = 8,
+};
+
+/* The latest wakes of the objects whose addresses hash alike. See profile_wakes.c. */
+struct wake_set {
+    _Alignas(CACHE_LINE) uint32_t waiters;
+    uint32_t written;   /* wakes, in all */
+    int64_t arrived_at; /* the latest waiter */
+    struct wake {
+        const void *address;
+        int64_t at;
+        uint32_t stack;
+        uint32_t thread;
+        int32_t left; /* waiters that may still claim it */
+        bool by_holder;
+    } wakes[WAKE_WAYS];
 };
 
 /* Nearly all of this is never touched, and so takes no memory. */
@@ -31,6 +48,8 @@ struct segment {
     struct trace_event events[TRACE_MAX_EVENTS];
     struct trace_stats stats[TRACE_MAX_STATS];
     struct trace_site sites[TRACE_MAX_SITES];
+    struct trace_span spans[TRACE_MAX_SPANS];
+    struct wake_set wake_sets[WAKE_SETS]; /* of no concern to the command */
 
     /* Indexes, of no concern to the command. Read freely; changed only under the table lock. */
     uint32_t frame_chains[FRAME_CHAINS];
@@ -57,6 +76,7 @@ enum {
 struct tracer {
     _Alignas(TRACER_ALIGNMENT) uint32_t mode; /* its release publishes the rest */
     pid_t pid;
+    bool with_spans;
     struct segment *segment;
     uintptr_t unwinder_start, unwinder_size;
 
@@ -83,6 +103,12 @@ struct traced_thread {
         const struct trace_lock *lock;
         uint64_t ticks;
     } charges[CHARGES_KEPT]; /* profile: when this thread last charged a hold of that lock */
+    struct futex_waits {
+        const void *word;
+        struct trace_lock *lock;
+        uint16_t stats;
+        uint32_t waits;
+    } futex; /* profile: what this thread last waited on, and how often since it last woke that */
 };
 
 extern INTERNAL __thread struct traced_thread stile__self;
@@ -151,10 +177,13 @@ void stile__thread_refresh_name(int64_t now);
 /* Removes a hold from this thread's list. */
 static inline void drop_hold(struct trace_thread *thread, uint32_t position)
 {
-    uint32_t count = thread->hold_count - 1;
-    for (; position < count; position++)
+    /* Once, since a signal handler that posts a semaphore may drop a hold meanwhile. */
+    uint32_t count = load(&thread->hold_count, RELAXED);
+    if (position >= count)
+        return;
+    for (; position + 1 < count; position++)
         thread->holds[position] = thread->holds[position + 1];
-    thread->hold_count = count;
+    thread->hold_count = count - 1;
 }
 
 static inline bool hold_is_valid(const struct trace_hold *hold)

@@ -10,7 +10,8 @@ tests_diagnose_scenes_SOURCES = $(SCENE_SOURCES) \
 	tests/diagnose/idle_waits.c \
 	tests/diagnose/orders.c \
 	tests/diagnose/safe_orders.c \
-	tests/diagnose/slow_holders.c
+	tests/diagnose/slow_holders.c \
+	tests/diagnose/verdicts.c
 tests_diagnose_scenes_CPPFLAGS = $(AM_CPPFLAGS) $(SCENE_FLAGS)
 tests_diagnose_scenes_LDADD = lib/libstile.la
 tests_diagnose_scenes_LDFLAGS = -no-install

@@ -41,6 +41,7 @@ struct memory {
     struct trace_event events[RING];
     struct trace_stats stats[ROOM];
     struct trace_site sites[ROOM];
+    struct trace_span spans[ROOM];
 };
 
 #define TABLE(field, used)                                                                         \
@@ -53,12 +54,13 @@ static const struct trace_header sound_header = {
     .magic = TRACE_MAGIC,
     .version = TRACE_VERSION,
     .tables = {TABLE(modules, 2), TABLE(frames, ROOM), TABLE(threads, ROOM), TABLE(locks, ROOM),
-               TABLE(events, 0), TABLE(stats, ROOM), TABLE(sites, ROOM)},
+               TABLE(events, 0), TABLE(stats, ROOM), TABLE(sites, ROOM), TABLE(spans, ROOM)},
+    .started = SECOND,
 };
 
 static const size_t record_sizes[TABLE_COUNT] = {
     RECORD(modules), RECORD(frames), RECORD(threads), RECORD(locks),
-    RECORD(events),  RECORD(stats),  RECORD(sites),
+    RECORD(events),  RECORD(stats),  RECORD(sites),   RECORD(spans),
 };
 
 struct scribble {
@@ -126,10 +128,19 @@ static void describe_deadlock(struct memory *memory)
         memory->locks[i].stats = (uint16_t)i;
         memory->stats[i] = (struct trace_stats){
             .identity = identity, .members = 1, .waited = SECOND, .worst = SECOND, .waits = {1, 2}};
-        memory->sites[i] = (struct trace_site){
-            .key = {.stack = i, .stats = (uint16_t)(1 + i / 2), .role = i % 2, .thread = "worker"},
-            .count = 3,
-            .delay = SECOND};
+        memory->sites[i] = (struct trace_site){.key = {.stack = i,
+                                                       .stats = (uint16_t)(1 + i / 2),
+                                                       .role = (uint16_t)(i % ROLE_COUNT),
+                                                       .thread = "worker"},
+                                               .count = 3,
+                                               .delay = SECOND};
+        memory->spans[i] = (struct trace_span){.begin = i * SECOND,
+                                               .end = (i + 3) * SECOND,
+                                               .woken_at = (i + 2) * SECOND,
+                                               .actor = {i % 2, i, "worker"},
+                                               .waker = {2, i, "waker"},
+                                               .stats = (uint16_t)i,
+                                               .role = i % 3 == 0};
     }
     for (uint32_t i = 1; i <= CYCLE; i++) {
         memory->threads[i] =
@@ -193,6 +204,7 @@ static void check_reports(json_t *report)
     check_report(write_table, report);
     check_report(write_folded, report);
     check_report(write_html, report);
+    check_report(write_trace, report);
     check_report(print_notes, report);
 }
 
@@ -213,7 +225,7 @@ static void analyse(struct image *image, struct memory *memory, const uint8_t *d
 
     json_t *report = json_pack("{s[s] sI s[] so}", "command", "program", "duration_ns",
                                (json_int_t)NOW, "notes", "findings", findings);
-    struct contention contention = {0};
+    struct contention contention = {.started = SECOND, .spans.wanted = true};
     contention_add(&contention, image, NOW);
     contention_report(&contention, report);
     note_omissions(json_object_get(report, "notes"), image);

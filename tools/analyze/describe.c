@@ -32,52 +32,35 @@ static void append_frames(json_t *stack, struct image *image, const struct trace
                               json_pack("{so}", "offset", json_sprintf("0x%" PRIx64, frame->pc)));
 }
 
-static void append_stack(json_t *described, struct image *image, uint32_t index, unsigned first)
-{
-    struct stack stack;
-    recording_stack(&image->recording, index, &stack);
-    for (unsigned i = first; i < stack.depth; i++)
-        append_frames(described, image, &stack.frames[i]);
-}
-
 json_t *describe_stack(struct image *image, uint32_t index)
 {
     json_t *described = (json_t *)map_get(&image->stacks, index);
     if (!described) {
         described = json_array();
-        append_stack(described, image, index, 0);
+        struct stack stack;
+        recording_stack(&image->recording, index, &stack);
+        for (unsigned i = 0; i < stack.depth; i++)
+            append_frames(described, image, &stack.frames[i]);
         map_set(&image->stacks, index, (uintptr_t)described);
     }
     return json_incref(described);
 }
 
-json_t *describe_site(struct image *image, const struct trace_site_key *key)
-{
-    if (!key->top)
-        return describe_stack(image, key->stack);
-    struct trace_frame top = {.pc = key->top};
-    struct trace_module module;
-    for (uint32_t i = 1; i < recording_extent(&image->recording, TABLE_MODULES); i++) {
-        if (recording_module(&image->recording, i, &module) && top.pc >= module.start &&
-            top.pc < module.end)
-            top.module = (uint16_t)i;
-    }
-    json_t *described = json_array();
-    append_frames(described, image, &top);
-    append_stack(described, image, key->stack, key->replaced);
-    return described;
-}
-
-/* By the first frame that has something to say; failing that, a global by its place in its file. */
+/*
+ * By the first frame that has something to say; failing that, a global by its place in its file. If
+ * the caller has no name, the wrapper that it called at least says what sort of object this is.
+ */
 static char *name_by_first_use(const json_t *stack, const char *global)
 {
     struct span span = telling_frames(stack);
     size_t named = next_telling_frame(stack, span);
-    if (named < span.end)
-        return first_use_text(json_array_get(stack, named), named == span.first);
-    if (global || span.first == span.end)
+    if (named == span.end && (global || span.first == span.end))
         return format_text("%s", global ? global : "of unknown origin");
-    return first_use_text(json_array_get(stack, span.first), true);
+    char *name = first_use_text(json_array_get(stack, named < span.end ? named : span.first),
+                                named == span.first);
+    if (named > span.first && span.first > own_frames(stack).first)
+        append_via(&name, json_array_get(stack, span.first - 1));
+    return name;
 }
 
 json_t *describe_lock(struct image *image, const struct trace_identity *identity)
@@ -86,6 +69,7 @@ json_t *describe_lock(struct image *image, const struct trace_identity *identity
         [KIND_MUTEX] = "mutex",     [KIND_RWLOCK] = "rwlock",   [KIND_SPIN] = "spinlock",
         [KIND_ONCE] = "once-flag",  [KIND_COND] = "condvar",    [KIND_SEM] = "semaphore",
         [KIND_BARRIER] = "barrier", [KIND_CHANNEL] = "channel", [KIND_PERMIT] = "permit",
+        [KIND_FUTEX] = "futex",
     };
     json_t *stack = describe_stack(image, identity->first_stack);
     uint64_t offset = 0;

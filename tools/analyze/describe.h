@@ -11,9 +11,6 @@ json_t *describe_process(struct image *image);
 
 json_t *describe_stack(struct image *image, uint32_t stack);
 
-/* The stack of a site. */
-json_t *describe_site(struct image *image, const struct trace_site_key *key);
-
 json_t *describe_lock(struct image *image, const struct trace_identity *identity);
 
 #endif

@@ -17,11 +17,15 @@ ANALYSIS_SOURCES += \
 	tools/analyze/report.h \
 	tools/analyze/signature.c \
 	tools/analyze/signature.h \
+	tools/analyze/spans.c \
+	tools/analyze/spans.h \
 	tools/analyze/suppress.c \
 	tools/analyze/suppress.h \
 	tools/analyze/thread_describe.c \
 	tools/analyze/thread_describe.h \
 	tools/analyze/totals.c \
 	tools/analyze/totals.h \
+	tools/analyze/verdict.c \
+	tools/analyze/verdict.h \
 	tools/analyze/wait_graph.c \
 	tools/analyze/wait_graph.h

@@ -67,9 +67,7 @@ static void rename_lock(json_t *lock, const struct map *forks)
     if (!distinct)
         return;
     char *name = first_use_text(distinct, true);
-    char *function = bare_function(text_at(shared, "function"));
-    append_text(&name, ", via %s", function);
-    free(function);
+    append_via(&name, shared);
     json_object_set_new(lock, "name", json_own_text(name));
 }
 

@@ -39,6 +39,7 @@ void note_omissions(json_t *notes, struct image *image)
                          "later locks are summed as being of unknown origin"},
         [TABLE_SITES] = {TRACE_MAX_SITES - 1, "places that held or waited",
                          "later ones were left out"},
+        [TABLE_SPANS] = {TRACE_MAX_SPANS - 1, "waits and holds", "the trace lacks the rest"},
         [TABLE_COUNT] = {TRACE_MAX_HOLDS, "locks held by one thread",
                          "the rest, and their orders, were left out"},
     };

@@ -20,27 +20,37 @@ static struct trace_stats *stats_of(struct totals *totals, const struct trace_lo
     return &totals->rows[lock->stats < totals->row_count ? lock->stats : 0].stats;
 }
 
-static void add_open_site(struct totals *totals, struct trace_site_key key, const char *thread,
-                          int64_t delay)
+/* `length` is that of the wait or hold so far, or 0 if that is not known. */
+static void add_open_site(struct totals *totals, struct trace_site_key key,
+                          const struct trace_thread *thread, int64_t delay, int64_t length)
 {
-    struct trace_site site = {.key = key, .count = 1, .delay = delay};
-    memcpy(site.key.thread, thread, strlen(thread));
+    bool is_long = key.role == ROLE_HOLDER && length >= LONG_HOLD;
+    struct trace_site site = {key, 1, delay, is_long ? length : 0, is_long, 0};
+    struct trace_span span = {.begin = totals->now - length,
+                              .end = totals->now,
+                              .actor = {thread->tid, key.stack, ""},
+                              .stats = key.stats,
+                              .role = key.role};
+    memcpy(site.key.thread, thread->name, TRACE_NAME_SIZE);
+    memcpy(span.actor.name, thread->name, TRACE_NAME_SIZE);
     if (delay > 0)
         APPEND(totals->open_sites, site);
+    if (thread->tid && (key.role == ROLE_WAITER || is_long))
+        APPEND(totals->open_spans, span);
 }
 
 /* `charged` is the set of locks whose remaining delay has been charged. */
 static void add_open_hold(struct totals *totals, uint32_t index, const struct trace_lock *lock,
-                          const struct trace_hold *hold, const char *thread, struct map *charged)
+                          const struct trace_hold *hold, const struct trace_thread *thread,
+                          struct map *charged)
 {
-    struct trace_site_key key = {.top = hold->stack ? 0 : hold->pc,
-                                 .stack = hold->stack,
-                                 .stats = lock->stats,
-                                 .role = ROLE_HOLDER};
-    add_time(&stats_of(totals, lock)->held, time_since(totals, hold->since));
-    if (lock->delay != lock->delay_charged && map_add(charged, index))
-        add_open_site(totals, key, thread,
-                      uncharged_delay(lock->delay, lock->delay_charged, totals->now));
+    struct trace_site_key key = {.stack = hold->stack, .stats = lock->stats, .role = ROLE_HOLDER};
+    bool owes = lock->delay != lock->delay_charged && map_add(charged, index);
+    int64_t length = time_since(totals, known_start(lock, hold));
+    add_time(&stats_of(totals, lock)->held, length);
+    add_open_site(totals, key, thread,
+                  owes ? uncharged_delay(lock->delay, lock->delay_charged, totals->now) : 0,
+                  length);
 }
 
 static void add_open_wait(struct totals *totals, const struct trace_thread *thread)
@@ -51,13 +61,26 @@ static void add_open_wait(struct totals *totals, const struct trace_thread *thre
         return;
     struct trace_stats *stats = stats_of(totals, &lock);
     int64_t waited = time_since(totals, thread->wait.since);
+    int64_t elapsed = time_since(totals, totals->started);
     stats->waits[bucket_of(waited)]++;
     add_time(&stats->waited, waited);
+    timeline_add(stats->timeline, elapsed - waited, elapsed);
     stats->worst = waited > stats->worst ? waited : stats->worst;
     add_open_site(totals,
                   (struct trace_site_key){
                       .stack = thread->wait.stack, .stats = lock.stats, .role = ROLE_WAITER},
-                  thread->name, waited);
+                  thread, waited, waited);
+}
+
+static void add_exclusive_hold(struct totals *totals, uint32_t index, const struct trace_lock *lock,
+                               struct map *charged)
+{
+    struct trace_hold hold = exclusive_hold(lock);
+    struct trace_thread holder;
+    if (lock->owner < OWNER_TIMED ||
+        !recording_thread(&totals->image->recording, lock->owner - OWNER_TIMED, &holder))
+        holder = (struct trace_thread){0};
+    add_open_hold(totals, index, lock, &hold, &holder, charged);
 }
 
 static void add_live_records(struct totals *totals)
@@ -69,12 +92,11 @@ static void add_live_records(struct totals *totals)
         if (!recording_lock(recording, i, &lock))
             continue;
         struct trace_stats *stats = stats_of(totals, &lock);
-        struct trace_hold hold = exclusive_hold(&lock);
         stats->acquisitions += acquisitions_of(&lock);
         add_time(&stats->held, lock.held);
         stats->sampled |= is_sampled(&lock);
         if (lock.owner)
-            add_open_hold(totals, i, &lock, &hold, "", &charged);
+            add_exclusive_hold(totals, i, &lock, &charged);
     }
     struct trace_thread thread;
     for (uint32_t i = 1; i < recording_extent(recording, TABLE_THREADS); i++) {
@@ -84,10 +106,22 @@ static void add_live_records(struct totals *totals)
         for (const struct trace_hold *hold = thread.holds; hold < thread.holds + thread.hold_count;
              hold++) {
             if (recording_held_lock(recording, hold, &lock))
-                add_open_hold(totals, hold->lock, &lock, hold, thread.name, &charged);
+                add_open_hold(totals, hold->lock, &lock, hold, &thread, &charged);
         }
     }
     map_clear(&charged);
+}
+
+/*
+ * Some waits on a lock go unexplained, hence the slack. A semaphore that is taken only twice may as
+ * well be a signal: CPython's join waits for one that the thread holds while it lives.
+ */
+static bool is_used_as_lock(const struct trace_stats *stats)
+{
+    if (stats->identity.kind == KIND_SEM && stats->acquisitions / 3 < stats->members)
+        return false;
+    return kind_is_lock(stats->identity.kind) ||
+           (stats->lock_like > 0 && stats->lock_like >= stats->judged - stats->judged / 4);
 }
 
 struct group {
@@ -96,11 +130,11 @@ struct group {
 };
 
 /* The caller counts too, in case the first frame is some wrapper that every lock goes through. */
-static uint64_t origin_of(struct image *image, const struct trace_identity *identity)
+static uint64_t origin_of(struct image *image, const struct row *row)
 {
-    json_t *stack = describe_stack(image, identity->first_stack);
-    struct span span = own_frames(stack);
-    uint64_t hash = identity->kind;
+    json_t *stack = describe_stack(image, row->stats.identity.first_stack);
+    struct span span = telling_frames(stack);
+    uint64_t hash = hash_step(row->is_lock, (uint64_t)row->stats.identity.kind << 1);
     for (size_t i = span.first; i < span.end && i < span.first + 2; i++) {
         char *frame = frame_text(json_array_get(stack, i), false);
         hash = hash_text(hash, frame);
@@ -130,6 +164,8 @@ static void add_row(struct row *common, struct row *row)
     sum->worst = more->worst > sum->worst ? more->worst : sum->worst;
     for (unsigned bucket = 0; bucket < BUCKET_COUNT; bucket++)
         sum->waits[bucket] += more->waits[bucket];
+    for (unsigned period = 0; period < PERIOD_COUNT; period++)
+        add_time(&sum->timeline[period], more->timeline[period]);
     common->wait_count += row->wait_count;
     row->shown_in = common;
 }
@@ -143,7 +179,7 @@ static void merge_groups(struct totals *totals)
         const struct row *row = &totals->rows[i];
         if (row->stats.identity.module || (!row->wait_count && !row->stats.acquisitions))
             continue;
-        uint64_t origin = origin_of(totals->image, &row->stats.identity);
+        uint64_t origin = origin_of(totals->image, row);
         if (!map_get(&first_rows, origin))
             map_set(&first_rows, origin, i);
         group_of[i] = (uint32_t)map_get(&first_rows, origin);
@@ -168,6 +204,7 @@ static void merge_groups(struct totals *totals)
 struct totals totals_of(struct image *image, int64_t now)
 {
     struct totals totals = {.image = image, .now = now};
+    totals.started = now - time_since(&totals, image->recording.started);
     totals.row_count = recording_extent(&image->recording, TABLE_STATS);
     totals.rows = allocate(totals.row_count, sizeof *totals.rows);
     for (uint32_t i = 0; i < totals.row_count; i++) {
@@ -180,7 +217,15 @@ struct totals totals_of(struct image *image, int64_t now)
     for (uint32_t i = 1; i < totals.row_count; i++) {
         for (unsigned bucket = 0; bucket < BUCKET_COUNT; bucket++)
             totals.rows[i].wait_count += totals.rows[i].stats.waits[bucket];
+        totals.rows[i].is_lock = is_used_as_lock(&totals.rows[i].stats);
     }
     merge_groups(&totals);
     return totals;
+}
+
+void totals_free(struct totals *totals)
+{
+    free(totals->open_sites.items);
+    free(totals->open_spans.items);
+    free(totals->rows);
 }

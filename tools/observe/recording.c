@@ -15,6 +15,7 @@ static const struct {
     [TABLE_EVENTS] = {sizeof(struct trace_event), TRACE_MAX_EVENTS},
     [TABLE_STATS] = {sizeof(struct trace_stats), TRACE_MAX_STATS},
     [TABLE_SITES] = {sizeof(struct trace_site), TRACE_MAX_SITES},
+    [TABLE_SPANS] = {sizeof(struct trace_span), TRACE_MAX_SPANS},
 };
 
 static struct trace_header *header_of(const struct recording *recording)
@@ -31,7 +32,7 @@ bool recording_open(struct recording *recording, void *data, size_t size)
     if (header.magic != TRACE_MAGIC || header.version != TRACE_VERSION)
         return false;
 
-    *recording = (struct recording){.data = data};
+    *recording = (struct recording){.data = data, .started = header.started};
     for (int id = 0; id < TABLE_COUNT; id++) {
         struct trace_table table = header.tables[id];
         if (table.capacity > shapes[id].limit || table.offset > size ||
@@ -142,7 +143,22 @@ bool recording_site(struct recording *recording, uint32_t index, struct trace_si
     if (!fetch(recording, TABLE_SITES, index, out, sizeof *out))
         return false;
     out->key.thread[sizeof out->key.thread - 1] = '\0';
-    return expect(recording, out->key.role <= ROLE_WAITER);
+    return expect(recording, out->key.role < ROLE_COUNT);
+}
+
+bool recording_span(struct recording *recording, uint32_t index, struct trace_span *out)
+{
+    if (!fetch(recording, TABLE_SPANS, index, out, sizeof *out) || out->end == 0)
+        return false;
+    out->actor.name[TRACE_NAME_SIZE - 1] = out->waker.name[TRACE_NAME_SIZE - 1] = '\0';
+    return expect(recording, out->begin > 0 && out->begin <= out->end);
+}
+
+struct trace_span_class recording_span_class(const struct recording *recording, unsigned class)
+{
+    struct trace_span_class out;
+    copy(&out, &header_of(recording)->span_classes[class], sizeof out);
+    return out;
 }
 
 void recording_stack(struct recording *recording, uint32_t index, struct stack *out)

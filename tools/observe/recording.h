@@ -14,7 +14,8 @@ struct recording {
     unsigned char *data;
     struct trace_table tables[TABLE_COUNT]; /* as they were when it was opened */
     uint64_t event_tail;
-    bool damaged; /* something that no tracer writes has been seen */
+    int64_t started; /* may be anything */
+    bool damaged;    /* something that no tracer writes has been seen */
 };
 
 /* `data` is aligned to 8 bytes. Returns false if it holds no recording of this version. */
@@ -32,6 +33,9 @@ bool recording_thread(struct recording *recording, uint32_t index, struct trace_
 bool recording_lock(struct recording *recording, uint32_t index, struct trace_lock *out);
 bool recording_stats(struct recording *recording, uint32_t index, struct trace_stats *out);
 bool recording_site(struct recording *recording, uint32_t index, struct trace_site *out);
+bool recording_span(struct recording *recording, uint32_t index, struct trace_span *out);
+
+struct trace_span_class recording_span_class(const struct recording *recording, unsigned class);
 
 /* That of the parent's thread `tid` and its `lock`, or with both 0 that of the fork itself. */
 bool recording_fork_site(struct recording *recording, uint32_t tid, uint64_t lock,

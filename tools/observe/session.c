@@ -141,13 +141,13 @@ static void end_program(struct session *session)
 
 int session_run(struct session *session)
 {
-    int64_t start = stile__now();
+    session->started = stile__now();
     if (!receiver_open(&session->receiver, session->mode))
         return STATUS_STILE_FAILED;
     int status = child_start(&session->child, session->command, session->force);
     if (status == 0)
         follow(session);
-    session->duration = stile__now() - start;
+    session->duration = stile__now() - session->started;
     if (session->action == END_PROGRAM)
         end_program(session);
 

@@ -42,7 +42,8 @@ struct session {
     ARRAY(struct process) processes;
 
     /* How it went. */
-    int64_t duration;
+    int64_t started;
+    int64_t duration; /* 0 until it is over */
     size_t recordings;
     size_t left_running;
     ARRAY(pid_t) unreadable; /* processes whose recordings were left out */

@@ -11,6 +11,9 @@ ANALYSIS_SOURCES += \
 	tools/render/threads_text.h \
 	tools/render/profile.h \
 	tools/render/profile_html.c \
+	tools/render/profile_page.h \
 	tools/render/profile_rows.c \
 	tools/render/profile_rows.h \
-	tools/render/profile_text.c
+	tools/render/profile_text.c \
+	tools/render/profile_trace.c \
+	tools/render/profile_verdict.c

@@ -12,8 +12,8 @@ char *lock_text(const json_t *lock)
     const char *kind = text_at(lock, "kind");
     if (count <= 1)
         return format_text("%s %s", kind, text_at(lock, "name"));
-    return format_text("%s %s%ss %s", count_text(count).text, kind,
-                       strcmp(kind, "mutex") == 0 ? "e" : "", text_at(lock, "name"));
+    return format_text("%s %s%ss %s", count_text(count).text, kind, strstr(kind, "utex") ? "e" : "",
+                       text_at(lock, "name"));
 }
 
 void print_notes(FILE *out, const json_t *report)

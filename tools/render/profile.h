@@ -8,5 +8,9 @@
 void write_table(FILE *out, const json_t *profile);
 void write_folded(FILE *out, const json_t *profile);
 void write_html(FILE *out, const json_t *profile);
+void write_trace(FILE *out, const json_t *profile);
+
+/* All but the spans. */
+void write_profile_json(FILE *out, const json_t *profile);
 
 #endif

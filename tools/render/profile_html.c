@@ -1,71 +1,25 @@
 /* A profile as one page. Names go only into text and quoted attributes, and always escaped. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/json.h"
 #include "base/map.h"
+#include "base/message.h"
 #include "base/text.h"
 #include "render/flame.h"
 #include "render/profile.h"
+#include "render/profile_page.h"
 #include "render/profile_rows.h"
 #include "symbols/frames.h"
 
-/* Rows shown before the reader asks for the rest, and stacks shown for a row. */
-#define OPEN_ROWS    12
+/* For a row. */
 #define SHOWN_STACKS 8
+
+/* Steps in the height of a row's chart. */
+#define CHART_HEIGHT 20
 
 /* A frame with less than one part in this many of all delay is not drawn. */
 #define NARROWEST 5000
-
-static const char head[] =
-    "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
-    "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
-    "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; "
-    "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n"
-    "<style>\n"
-    ":root { color-scheme: light dark; --faint: #8883; --quiet: #6b6b6b }\n"
-    "@media (prefers-color-scheme: dark) { :root { --quiet: #aaa } }\n"
-    "body { font: 15px/1.45 system-ui, sans-serif; max-width: 80rem; margin: 2rem auto;\n"
-    "  padding: 0 1rem }\n"
-    "h1 { font-size: 1.5rem; margin: 0; overflow-wrap: anywhere }\n"
-    "h2 { font-size: 1.15rem; margin: 2rem 0 .25rem }\n"
-    "h3 { font-size: .9rem; margin: .8rem 0 0 }\n"
-    "p { margin: .25rem 0 .6rem; color: var(--quiet) }\n"
-    "section { overflow-x: auto }\n"
-    "table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }\n"
-    "th, td { padding: .3rem .6rem; text-align: right; vertical-align: top; white-space: nowrap;\n"
-    "  border-bottom: 1px solid var(--faint) }\n"
-    "th:last-child, td:last-child { text-align: left; white-space: normal; width: 100%;\n"
-    "  min-width: 18rem; overflow-wrap: anywhere }\n"
-    "td:first-child { background: linear-gradient(to left, #e8590c44 var(--share), #0000 0) top\n"
-    "  / 100% 2rem no-repeat }\n"
-    "summary, #flame button { cursor: pointer }\n"
-    "td p { margin: .4rem 0 0 }\n"
-    "pre { margin: 0; padding-left: 2em; text-indent: -1em each-line; white-space: pre-wrap;\n"
-    "  font-size: .8rem }\n"
-    "section > details > summary { padding: .3rem .6rem; color: var(--quiet) }\n"
-    "#flame div { display: flex; flex-wrap: wrap-reverse; align-content: flex-start;\n"
-    "  align-items: flex-start; min-width: 0 }\n"
-    "#flame button { width: 100%; height: 22px; padding: 0; border: 0; border-radius: 3px;\n"
-    "  box-shadow: inset -1px -1px Canvas; font: 12px/21px ui-monospace, monospace; color: #111;\n"
-    "  text-align: left; text-indent: 4px; white-space: nowrap; overflow: hidden;\n"
-    "  text-overflow: ellipsis; background: hsl(var(--hue) 85% 68%) }\n"
-    "#flame button:hover { filter: brightness(1.1) }\n"
-    "#flame .wide { width: 100% !important }\n"
-    "#flame .passed > div:not(.wide) { display: none }\n"
-    "#flame .passed > button { opacity: .55 }\n"
-    "</style>\n";
-
-static const char script[] =
-    "<script>\n"
-    "const flame = document.getElementById('flame');\n"
-    "flame.addEventListener('click', event => {\n"
-    "  const chosen = event.target.closest('button')?.parentNode;\n"
-    "  if (!chosen) return;\n"
-    "  for (const box of flame.querySelectorAll('.wide')) box.className = '';\n"
-    "  for (let box = chosen; box !== flame; box = box.parentNode)\n"
-    "    box.className = box === chosen ? 'wide' : 'wide passed';\n"
-    "});\n"
-    "</script>\n";
 
 static void print_escaped(FILE *out, const char *text)
 {
@@ -124,56 +78,86 @@ static void print_entries(FILE *out, const char *heading, const json_t *row, con
         fprintf(out, "<p>And %zu more, which --json lists.</p>\n", count - SHOWN_STACKS);
 }
 
-static void print_row(FILE *out, const json_t *profile, const struct section *section,
-                      size_t number)
+/* To the row's own scale, which its title gives. */
+static void print_chart(FILE *out, const json_t *profile, const json_t *row)
 {
-    const json_t *rows = json_object_get(profile, section->key);
-    const json_t *row = json_array_get(rows, number);
-    struct cells cells = cells_of(section, row);
-    double most = (double)number_at(json_array_get(rows, 0), "wait_ns");
-    fprintf(out, "<tr style=\"--share: %.1f%%\">",
-            most > 0 ? 100 * (double)number_at(row, "wait_ns") / most : 0);
-    for (int column = 0; column < section->column_count; column++) {
-        fputs("<td>", out);
-        print_escaped(out, cells.at[column].text);
+    const json_t *timeline = json_object_get(row, "timeline");
+    double count = (double)json_array_size(timeline);
+    double peak = 1;
+    size_t i;
+    json_t *part;
+    json_array_foreach (timeline, i, part)
+        peak = json_number_value(part) > peak ? json_number_value(part) : peak;
+    fprintf(out,
+            "<svg role=\"img\" viewBox=\"0 0 %.0f %d\" preserveAspectRatio=\"none\"><title>Waiting "
+            "over the run: %s. At the peak, %.2g threads.</title><path d=\"M0 %d",
+            count, CHART_HEIGHT, text_at(row, "when"),
+            peak * count / (double)number_at(profile, "duration_ns"), CHART_HEIGHT);
+    json_array_foreach (timeline, i, part) {
+        double waited = json_number_value(part);
+        int height = waited > 0 ? 1 + (int)((CHART_HEIGHT - 1) * waited / peak) : 0;
+        fprintf(out, "V%dh1", CHART_HEIGHT - height);
     }
-    fputs("<td>", out);
-    if (number_at(row, "waits") == 0) {
-        print_element(out, "span", row_title(profile, section, row));
-        return;
-    }
-    fputs("<details>", out);
-    print_element(out, "summary", row_title(profile, section, row));
-    print_entries(out, "Held by", row, "holders");
-    print_entries(out, "Waited for in", row, "waiters");
-    fputs("</details>\n", out);
+    fprintf(out, "V%d\"/></svg>", CHART_HEIGHT);
 }
 
-static void print_table(FILE *out, const json_t *profile, const struct section *section,
-                        size_t first, size_t end)
+/* Its bar is its share of all the threads' time, so that a harmless wait looks harmless. */
+static void print_row(FILE *out, const json_t *profile, const struct section *section,
+                      const json_t *rows, const json_t *row)
 {
-    fputs("<table>\n<tr>", out);
-    for (int column = 0; column < section->column_count; column++)
-        fprintf(out, "<th>%s", section->columns[column]);
-    fprintf(out, "<th>%s\n", section->subject);
-    for (size_t i = first; i < end; i++)
-        print_row(out, profile, section, i);
-    fputs("</table>\n", out);
+    struct cells cells = cells_of(section, row);
+    double threads = (double)number_at(json_object_get(profile, "verdict"), "thread_ns");
+    fprintf(out, "<tr style=\"--share: %.1f%%\">",
+            threads > 0 ? 100 * cells.values[0] / threads : 0);
+    for (int column = 0; column < section->column_count; column++) {
+        fprintf(out, "<td data-value=\"%.9g\">", cells.values[column]);
+        if (column == WHEN_COLUMN)
+            print_chart(out, profile, row);
+        else
+            print_escaped(out, cells.at[column].text);
+    }
+    fputs("<td><details>", out);
+    print_element(out, "summary", row_title(rows, row));
+    print_entries(out, "Held by", row, "holders");
+    print_entries(out, "Waited for in", row, "waiters");
+    print_entries(out, "Woken by", row, "wakers");
+    fputs("</details>\n", out);
 }
 
 static void print_section(FILE *out, const json_t *profile, const struct section *section,
                           const char *note)
 {
-    size_t count = json_array_size(json_object_get(profile, section->key));
+    json_t *rows = rows_of(profile, section);
+    size_t count = json_array_size(rows);
     fprintf(out, "<section>\n<h2>%s</h2>\n<p>%s</p>\n", section->title, count ? note : "None.");
-    if (count > 0)
-        print_table(out, profile, section, 0, count < OPEN_ROWS ? count : OPEN_ROWS);
-    if (count > OPEN_ROWS) {
-        fprintf(out, "<details><summary>%zu more</summary>\n", count - OPEN_ROWS);
-        print_table(out, profile, section, OPEN_ROWS, count);
-        fputs("</details>\n", out);
+    if (count > 0) {
+        fputs("<table>\n<thead><tr>", out);
+        for (int column = 0; column < section->column_count; column++)
+            fprintf(out, "<th><button>%s</button>", section->columns[column]);
+        fprintf(out, "<th><button>%s</button>\n<tbody>\n", section->subject);
+        for (size_t i = 0; i < count; i++)
+            print_row(out, profile, section, rows, json_array_get(rows, i));
+        fputs("</table><button class=\"more\" hidden></button>\n", out);
     }
     fputs("</section>\n", out);
+    json_decref(rows);
+}
+
+static void print_verdict(FILE *out, const json_t *profile)
+{
+    char *verdict = verdict_text(profile);
+    fputs("<div id=\"verdict\">", out);
+    for (const char *at = verdict, *end; (end = strchr(at, '\n')); at = end + 1)
+        print_element(out, "p", format_text("%.*s", (int)(end - at), at));
+    fputs("</div>\n", out);
+    free(verdict);
+}
+
+static void print_note(FILE *out, const char *label, const char *text)
+{
+    fprintf(out, "<p><b>%s:</b> ", label);
+    print_escaped(out, text);
+    fputs(".</p>\n", out);
 }
 
 static void print_flame(FILE *out, const struct flame *flame, unsigned long long parent,
@@ -208,27 +192,34 @@ void write_html(FILE *out, const json_t *profile)
     print_escaped(out, ending);
     fputs(".</p>\n", out);
     free(ending);
+    print_verdict(out, profile);
     size_t i;
     json_t *note;
-    json_array_foreach (json_object_get(profile, "notes"), i, note) {
-        fputs("<p><b>Note:</b> ", out);
-        print_escaped(out, json_string_value(note));
-        fputs(".</p>\n", out);
-    }
+    json_array_foreach (json_object_get(profile, "notes"), i, note)
+        print_note(out, "Note", json_string_value(note));
+    if (text_at(profile, "symbols_hint"))
+        print_note(out, "Hint", text_at(profile, "symbols_hint"));
+    fputs("<input id=\"filter\" type=\"search\" aria-label=\"Filter\" "
+          "placeholder=\"Filter by lock, function, file or thread\">\n",
+          out);
 
     print_section(out, profile, &contention_section,
-                  "Open a lock for its stacks. " SAMPLED_NOTE METHOD_NOTE);
+                  "Open a lock for its stacks, and click a heading to sort. A bar is the share of "
+                  "all the threads' time. " SAMPLED_NOTE);
     struct flame *flame = flame_of(profile, true);
     fprintf(out, "<h2>Who made threads wait</h2>\n<p>%s</p>\n<div id=\"flame\">\n",
             flame->delay
                 ? "The code that held a lock, as wide as the delay that it caused. Callers "
                   "are below. Click a function to zoom."
-                : "Nobody: no thread waited for a lock.");
+                : "No holder was seen to.");
     if (flame->delay)
         print_flame(out, flame, flame->delay, flame->delay);
     fputs("</div>\n", out);
     flame_free(flame);
-    print_section(out, profile, &waiting_section,
-                  "Time spent on condition variables, semaphores and barriers.");
+    print_section(
+        out, profile, &waiting_section,
+        "Condition variables, semaphores, barriers and futexes. Those that are seldom woken "
+        "come last.");
+    fputs("<p>" UNSEEN_NOTE "</p>\n", out);
     fputs(script, out);
 }

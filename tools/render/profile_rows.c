@@ -3,48 +3,129 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analyze/verdict.h"
 #include "base/json.h"
 #include "base/message.h"
 #include "render/phrases.h"
+#include "symbols/frames.h"
 
 /* Bytes of a command line, after which no further word is shown. */
 #define LONG_COMMAND 60
 
-const struct section contention_section = {
-    "locks", "Contention",
-    "lock",  true,
-    6,       {"total wait", "p99", "worst", "acquired", "contended", "held"}};
+/* Threads are taken to sit idle where they are woken less often, or sleep for longer (in ns). */
+#define FEW_WAKES  20
+#define LONG_SLEEP 50e6
 
-const struct section waiting_section = {"waits",     "Waiting for work, which is not contention",
-                                        "waited on", false,
-                                        4,           {"total wait", "p99", "worst", "waits"}};
+const struct section contention_section = {
+    "Contention",
+    "lock",
+    true,
+    7,
+    {"total wait", "p99", "worst", "when", "acquired", "contended", "held"}};
+
+const struct section waiting_section = {
+    "Other waits: for work, or for locks that Stile cannot recognise",
+    "waited on",
+    false,
+    6,
+    {"total wait", "p99", "worst", "when", "waits", "woken"}};
+
+static double wakes_of(const json_t *row)
+{
+    double wakes = 0;
+    size_t i;
+    json_t *waker;
+    json_array_foreach (json_object_get(row, "wakers"), i, waker)
+        wakes += (double)number_at(waker, "times");
+    return wakes;
+}
+
+/* The last to reach a barrier wakes the rest, unseen. */
+bool row_is_idle(const json_t *row)
+{
+    bool is_barrier = strcmp(text_at(row, "kind"), "barrier") == 0;
+    double waits = (double)number_at(row, "waits");
+    return !row_is_lock(row) && ((is_barrier ? waits : wakes_of(row)) < FEW_WAKES ||
+                                 (double)number_at(row, "wait_ns") > waits * LONG_SLEEP);
+}
+
+json_t *rows_of(const json_t *profile, const struct section *section)
+{
+    json_t *all = rows_waited_for(profile);
+    json_t *rows = json_array();
+    size_t i;
+    json_t *row;
+    for (int idle = 0; idle < 2; idle++) {
+        json_array_foreach (all, i, row) {
+            if (row_is_lock(row) == section->locks && row_is_idle(row) == idle)
+                json_array_append(rows, row);
+        }
+    }
+    json_decref(all);
+    return rows;
+}
+
+static void set_cell(struct cells *cells, int column, const char *prefix, struct figure figure,
+                     double value)
+{
+    snprintf(cells->at[column].text, sizeof cells->at[column].text, "%s%.30s", prefix, figure.text);
+    cells->values[column] = value;
+}
+
+static void set_number(struct cells *cells, int column, const char *prefix,
+                       struct figure (*text_of)(long long), long long number)
+{
+    set_cell(cells, column, prefix, text_of(number), (double)number);
+}
+
+static void set_share(struct cells *cells, int column, long long part, long long whole)
+{
+    whole = whole > part ? whole : part;
+    set_cell(cells, column, "", share_text(part, whole),
+             whole > 0 ? (double)part / (double)whole : 0);
+}
+
+/* The part of the run by whose end half of the waiting was over. */
+static double middle_of(const json_t *row)
+{
+    const json_t *timeline = json_object_get(row, "timeline");
+    double left = (double)number_at(row, "wait_ns") / 2;
+    size_t part = 0;
+    for (; part < json_array_size(timeline) && left > 0; part++)
+        left -= json_number_value(json_array_get(timeline, part));
+    return (double)part;
+}
 
 struct cells cells_of(const struct section *section, const json_t *row)
 {
     long long waits = number_at(row, "waits");
-    long long acquisitions = number_at(row, "acquisitions");
-    struct cells cells = {{{"-"}, {"-"}, {"-"}, count_text(section->locks ? acquisitions : waits)}};
-    if (waits > 0) {
-        cells.at[0] = duration_text(number_at(row, "wait_ns"));
-        cells.at[1] = duration_text(number_at(row, "p99_wait_ns"));
-        cells.at[2] = duration_text(number_at(row, "worst_wait_ns"));
+    struct cells cells = {{[4] = {"-"}, {"-"}, {"-"}}, {0}};
+    set_number(&cells, 0, "", duration_text, number_at(row, "wait_ns"));
+    set_number(&cells, 1, "", duration_text, number_at(row, "p99_wait_ns"));
+    set_number(&cells, 2, "", duration_text, number_at(row, "worst_wait_ns"));
+    set_cell(&cells, WHEN_COLUMN, text_at(row, "when"), (struct figure){""}, middle_of(row));
+    if (!section->locks) {
+        double wakes = wakes_of(row);
+        set_number(&cells, 4, "", count_text, waits);
+        if (strcmp(text_at(row, "kind"), "barrier") != 0)
+            set_share(&cells, 5, wakes < (double)waits ? (long long)wakes : waits, waits);
+    } else if (json_object_get(row, "holders")) {
+        set_number(&cells, 4, "", count_text, number_at(row, "acquisitions"));
+        set_share(&cells, 5, waits, number_at(row, "acquisitions"));
+        set_number(&cells, 6, flag_at(row, "hold_sampled") ? SAMPLED_MARK : "", duration_text,
+                   number_at(row, "hold_ns"));
     }
-    /* A wait that timed out acquired nothing. */
-    cells.at[4] = share_text(waits, acquisitions > waits ? acquisitions : waits);
-    snprintf(cells.at[5].text, sizeof cells.at[5].text, "%s%.30s",
-             flag_at(row, "hold_sampled") ? SAMPLED_MARK : "",
-             duration_text(number_at(row, "hold_ns")).text);
     return cells;
 }
 
-char *row_title(const json_t *profile, const struct section *section, const json_t *row)
+char *row_title(const json_t *rows, const json_t *row)
 {
     const json_t *process = json_object_get(row, "process");
     bool same_name = false;
     bool several = false;
     size_t i;
     json_t *other;
-    json_array_foreach (json_object_get(profile, section->key), i, other) {
+    json_array_foreach (rows, i, other) {
         bool elsewhere = !json_equal(process, json_object_get(other, "process"));
         several |= elsewhere;
         same_name |= other != row && !elsewhere &&
@@ -57,6 +138,32 @@ char *row_title(const json_t *profile, const struct section *section, const json
         append_text(&title, " [%s, pid %lld]", basename(text_at(process, "program")),
                     number_at(process, "pid"));
     return title;
+}
+
+/*
+ * After the first frame, those without a name are passed over while one with a name is left. If the
+ * first has none, the wrapper that it called is shown too.
+ */
+char *place_text(const json_t *stack, size_t count, const char *separator)
+{
+    struct span span = telling_frames(stack);
+    char *text = format_text("%s", span.first == span.end ? "an unknown place" : "");
+    if (count > 1 && span.first > own_frames(stack).first &&
+        !text_at(json_array_get(stack, span.first), "function")) {
+        char *wrapper = frame_text(json_array_get(stack, span.first - 1), true);
+        append_text(&text, "%s%s", wrapper, separator);
+        free(wrapper);
+    }
+    for (size_t shown = 0; shown < count && span.first < span.end; shown++) {
+        size_t named = next_telling_frame(stack, span);
+        size_t next = named < span.end && (shown > 0 || count == 1) ? named : span.first;
+        char *frame = frame_text(json_array_get(stack, next), true);
+        append_text(&text, "%s%s%s", shown ? separator : "",
+                    shown && next > span.first ? "... " : "", frame);
+        free(frame);
+        span.first = next + 1;
+    }
+    return text;
 }
 
 char *command_text(const json_t *profile)

@@ -257,3 +257,10 @@ char *first_use_text(const json_t *frame, bool direct)
     free(place);
     return text;
 }
+
+void append_via(char **text, const json_t *frame)
+{
+    char *function = bare_function(text_at(frame, "function"));
+    append_text(text, ", via %s", function);
+    free(function);
+}

@@ -33,4 +33,7 @@ size_t next_telling_frame(const json_t *stack, struct span span);
 /* "first used in f at f.c:3", or "under" unless the use was `direct`. */
 char *first_use_text(const json_t *frame, bool direct);
 
+/* Adds ", via f" to such a text, for a frame that has a function. */
+void append_via(char **text, const json_t *frame);
+
 #endif
