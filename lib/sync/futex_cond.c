@@ -133,7 +133,6 @@ static bool become_sleeper(waiter_t *self)
 /* Returns true if woken. If not, the waiter is a sleeper now. */
 static bool spin(waiter_t *self, struct wait *wait)
 {
-    stile__wait_short_gap(wait);
     while (stile__wait_spin(wait))
         if (!(load(&self->cond->state, ACQUIRE) & spinner_bit(self->slot)))
             return true;

@@ -63,7 +63,7 @@ static bool spin(struct contender *self)
 {
     struct wait wait = wait_begin(WAIT_FOR_LOCK, self->word, self->deadline);
     if (has_handoff(self))
-        stile__wait_short_gap(&wait);
+        stile__wait_is_next(&wait);
 
     bool taken = false;
     while (!taken && stile__wait_spin(&wait)) {

@@ -99,7 +99,7 @@ static int await_readers(struct writer *self, uint64_t seen)
     if (backoff || (seen & HOLD_BACK))
         return await_release(self, seen, backoff);
     self->has_held_back = cas_from(&self->lock->state, seen, seen | HOLD_BACK, RELAXED);
-    stile__wait_short_gap(&self->wait);
+    stile__wait_is_next(&self->wait);
     return 0;
 }
 

@@ -1,14 +1,16 @@
 /*
- * The time between a spinner's looks. A look at a lock costs the holder two cache misses, so each
- * thread learns a gap: short while a free lock stays free, long where the holder takes it straight
- * back. No fixed gap will do: a short one halves the speed of an empty section, and a long one
- * leaves the lock idle when there is work between the sections.
+ * The time between a spinner's looks. Each look takes a cache line from the thread that is working
+ * on it, and no fixed gap suits every program and machine, so each thread learns two.
+ *
+ * For a lock, the gap is short while a free lock stays free, and long where the holder takes it
+ * straight back. For an event, it is most of what the last wait took, which lets the other thread
+ * finish its turn: between distant CPUs two threads on semaphores are twice as fast as with none.
  */
 #include "wait/gap.h"
 
-/* Lets another thread finish a turn: two on a condvar are 1.7 times as fast as with no gap. */
-#define MIN_GAP INT64_C(80)
+#define MAX_EVENT_GAP INT64_C(200) /* about one way between distant CPUs */
 
+#define MIN_GAP  INT64_C(80)
 #define RACE_GAP INT64_C(400) /* added for each lost race, after doubling */
 #define MAX_GAP  (12 * MICROSECONDS)
 
@@ -25,6 +27,7 @@ enum {
 
 static __thread struct {
     int64_t gap;
+    int64_t event_gap;
     /* What stile__wait_note_turns last saw. */
     const void *lock;
     int64_t at;
@@ -34,6 +37,7 @@ static __thread struct {
 int64_t stile__gap_start(struct wait *wait)
 {
     if (wait->kind == WAIT_FOR_EVENT) {
+        wait->gap = learned.event_gap;
         /* A thread that also waits for events takes short turns at its locks. */
         learned.gap = 0;
         learned.lock = NULL;
@@ -43,15 +47,18 @@ int64_t stile__gap_start(struct wait *wait)
     return SPACED_LOOKS * learned.gap;
 }
 
-/* An event is wanted soon after it comes, so there the gap grows slowly. */
 void stile__gap_grow(struct wait *wait)
 {
-    wait->gap = min_of(wait->gap + wait->gap / (wait->kind == WAIT_FOR_LOCK ? 2 : 8), MAX_GAP);
+    if (wait->kind == WAIT_FOR_LOCK)
+        wait->gap = min_of(wait->gap + wait->gap / 2, MAX_GAP);
 }
 
-void stile__gap_end(bool won)
+void stile__gap_end(const struct wait *wait, bool won)
 {
-    learned.gap -= won ? (learned.gap + GAP_DECAY - 1) / GAP_DECAY : learned.gap / 2;
+    if (wait->kind == WAIT_FOR_EVENT)
+        learned.event_gap = min_of(wait->used * 3 / 4, MAX_EVENT_GAP);
+    else
+        learned.gap -= won ? (learned.gap + GAP_DECAY - 1) / GAP_DECAY : learned.gap / 2;
 }
 
 static void widen(void)
@@ -78,7 +85,7 @@ void stile__wait_note_turns(const void *lock, uint32_t turns)
     learned.turns = turns;
 }
 
-void stile__wait_short_gap(struct wait *wait)
+void stile__wait_is_next(struct wait *wait)
 {
     wait->gap = MIN_GAP;
 }

@@ -10,7 +10,7 @@ int64_t stile__gap_start(struct wait *wait);
 /* A look has failed. */
 void stile__gap_grow(struct wait *wait);
 
-/* A spin for a lock has ended, with the lock or without. */
-void stile__gap_end(bool won);
+/* A spin has ended. */
+void stile__gap_end(const struct wait *wait, bool won);
 
 #endif

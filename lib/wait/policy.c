@@ -49,11 +49,10 @@ enum phase {
 #define MAX_CREDIT (200 * MICROSECONDS)
 
 enum {
-    MAX_BACKOFF = 512,    /* in waits; the tries then cost each wait a fiftieth of a sleep */
-    REPLY_WAITS = 32,     /* for which REPLY_GAIN holds after a thread has woken another */
-    LOOKS_PER_CLOCK = 32, /* with no gap; reading the clock takes as long as a pause */
-    MAX_LOOKS = 1 << 14,  /* ends the spinning even if the clock stands still */
-    SITE_BITS = 3,        /* sites share this many bits' worth of records */
+    MAX_BACKOFF = 512,   /* in waits; the tries then cost each wait a fiftieth of a sleep */
+    REPLY_WAITS = 32,    /* for which REPLY_GAIN holds after a thread has woken another */
+    MAX_LOOKS = 1 << 14, /* ends the spinning even if the clock stands still */
+    SITE_BITS = 3,       /* sites share this many bits' worth of records */
 };
 
 struct record {
@@ -154,17 +153,9 @@ static int64_t tick(struct wait *wait)
 
 static void spin_once(struct wait *wait)
 {
-    if (!wait->gap) {
-        cpu_relax();
-        if (++wait->looks % LOOKS_PER_CLOCK == 0)
-            wait->used += tick(wait);
-        return;
-    }
     int64_t end = wait->used + wait->gap;
     do {
-        /* An event's gap is so short that a pause would overshoot it. */
-        if (wait->kind == WAIT_FOR_LOCK)
-            cpu_relax();
+        cpu_relax();
         wait->used += tick(wait);
     } while (++wait->looks < MAX_LOOKS && wait->used < end);
     stile__gap_grow(wait);
@@ -196,8 +187,7 @@ static void fail_phase(struct wait *wait)
     /* The event has still not come, so a late yield can only have delayed a time-out. */
     if (wait->phase == LATE && stile__time_left(wait->deadline) == 0)
         stile__yield_overslept(wait->began, wait->now);
-    if (wait->kind == WAIT_FOR_LOCK)
-        stile__gap_end(false);
+    stile__gap_end(wait, false);
     add_credit(record_of(wait, (enum phase)wait->phase), -wait->budget);
     if (wait->phase == SPIN)
         enter_after_spin(wait);
@@ -242,10 +232,10 @@ static int64_t gain_of_yielding(void)
 
 static void win_spin(struct wait *wait)
 {
+    stile__gap_end(wait, true);
     if (wait->kind == WAIT_FOR_LOCK) {
         /* The time in long gaps is no loss: the holder runs undisturbed meanwhile. */
         add_credit(record_of(wait, SPIN), SLEEP_COST + wait->budget - LOCK_SPIN_TIME - wait->used);
-        stile__gap_end(true);
     } else {
         /* It may be that only an earlier yield has kept both sides awake. */
         add_credit(record_of(wait, SPIN), SLEEP_COST - wait->used);

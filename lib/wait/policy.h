@@ -32,7 +32,7 @@ struct wait {
     int64_t now;     /* when the clock was last read */
     int64_t used;    /* CPU time, roughly */
     int64_t budget;  /* what `used` may reach in this phase */
-    int64_t gap;     /* until the next look; 0 for none */
+    int64_t gap;     /* until the next look */
     uint32_t *place; /* among the object's spinners; see crowd.h */
 };
 
@@ -66,10 +66,7 @@ void stile__wait_lost_race(struct wait *wait);
 /* Before a wait, from a lock that counts its acquisitions: how fast they come shows the same. */
 void stile__wait_note_turns(const void *lock, uint32_t turns);
 
-/*
- * Asks for the shortest gap: others are kept out of a lock for this thread's sake, or each look at
- * an event takes a cache line from the thread that is to cause it.
- */
-void stile__wait_short_gap(struct wait *wait);
+/* Others are being kept out of the lock for this thread's sake, so it should look again soon. */
+void stile__wait_is_next(struct wait *wait);
 
 #endif

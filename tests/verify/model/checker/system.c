@@ -268,7 +268,7 @@ void stile__wait_lost_race(struct wait *wait)
     (void)wait;
 }
 
-void stile__wait_short_gap(struct wait *wait)
+void stile__wait_is_next(struct wait *wait)
 {
     (void)wait;
 }
