@@ -20,9 +20,9 @@ count() {
     esac
 }
 
-# tally LOG: prints how many of the tests inside one program passed, failed and were skipped. It reads
+# count_inner_tests LOG: prints how many of the tests inside one program passed, failed and were skipped. It reads
 # the summaries of Check and of unittest, and lines that begin with "PASS: ", "FAIL: " or "SKIP: ".
-tally() {
+count_inner_tests() {
     awk -F '[:,] *' '
         /^PASS: / { good++ }
         /^(FAIL|ERROR): / { bad++ }
@@ -41,7 +41,7 @@ tally() {
 count_program() {
     local log=${1%.trs}.log result good bad skips line
     result=$(sed -n 's/^:global-test-result: *//p' "$1")
-    read -r good bad skips < <(tally "$log")
+    read -r good bad skips < <(count_inner_tests "$log")
     case $result in
     PASS) ((good + bad + skips > 0)) || good=1 ;;
     FAIL) ((bad > 0)) || bad=1 ;;

@@ -34,13 +34,26 @@ has other.csv '^1,mutex-2,crowded,glibc,'
 has other.csv '^1,python-queue,one-cpu,stile,'
 report chart idle.csv | python3 -c 'import sys, xml.dom.minidom as dom; dom.parse(sys.stdin)'
 
+# verdicts CSV: prints what each target wants, whether that is met, and the figure.
+verdicts() {
+    PYTHONPATH=$STILE_SOURCE/bench/driver PYTHONIOENCODING=utf-8 python3 -B -c '
+import sys, catalog, report
+rows = report.load(sys.argv[1:])
+for (name, _), row in rows.items():
+    for verdict in catalog.choose_workloads([name])[0][1].verdicts(row, rows):
+        print(verdict.wanted, verdict.met, verdict.got)' "$1"
+}
+
 # Medians of 20 for Stile, 60 for glibc, and 10 for the better way to use nsync.
 head -n 1 idle.csv >known.csv
 printf '1,mutex-8,idle,%s,1,%s,0,0,0,0\n' stile, 10 stile, 20 stile, 90 glibc, 60 \
     nsync, 30 nsync,await 10 >>known.csv
-printf 'above\n<!-- table: locks idle -->\nstale\n<!-- end of table -->\nbelow\n' >page.md
+printf 'above\n<!-- table: peers mutex-8 -->\nstale\n<!-- end of table -->\nbelow\n' >page.md
 report tables known.csv --into page.md
-has page.md '| 3.00x | 0.50x | 2.5x glibc: met; 1x best: \*\*missed\*\*, 0.50x |$'
+has page.md '8 threads | 20.0.*ns | 60.0.*ns | 10.0.*ns |$'
+verdicts known.csv >judged
+has judged '^2.5x glibc True 3.00x$'
+has judged '^1x best False 0.50x$'
 [[ $(grep -c -x -e above -e stale -e below page.md) == 2 ]] || fail "page: $(cat page.md)"
 
 # Speeds of 2 and 32 times glibc's, at efficiencies of 0.25 and 4.
@@ -48,9 +61,11 @@ head -n 1 idle.csv >known.csv
 printf '1,queue-%s,idle,%s,,1,%s,%s,0,0,0\n' jvm stile 32 64 jvm glibc 64 16 \
     qt stile 2 4 qt glibc 64 16 >>known.csv
 report tables known.csv >tables.md
-has tables.md '| 2.00x | 0.25x | .*0.9 speed×eff: \*\*missed\*\*, 0.50 |$'
-has tables.md '| 32.0x | 4.00x | .*0.9 speed×eff: met |$'
-has tables.md 'geometric mean of 2 | 8.00x | 1.00x |$'
+has tables.md '| 2.00x | 0.25x |$'
+has tables.md 'mean of 2 .*| 8.00x | 1.00x |$'
+verdicts known.csv >judged
+has judged '^0.9 speed×eff False 0.50$'
+has judged '^0.9 speed×eff True 128'
 
 mkdir bin
 ln -s "$(python3 -c 'import sys; print(sys.executable)')" bin/python3

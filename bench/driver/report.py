@@ -55,10 +55,10 @@ def main() -> None:
     if arguments.command == "chart":
         print(chart.draw(bars(rows, arguments.workloads)))
     elif arguments.into:
-        page = markdown.refresh(arguments.into.read_text("utf-8"), markdown.tables(rows))
+        page = markdown.refresh(arguments.into.read_text("utf-8"), rows)
         arguments.into.write_text(page, "utf-8")
     else:
-        print(*(markdown.marked(*table) for table in markdown.tables(rows).items()), sep="\n\n")
+        print(*(markdown.table(rows, f"{kind} *") for kind in markdown.TABLES), sep="\n\n")
 
 
 if __name__ == "__main__":

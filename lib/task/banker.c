@@ -2,12 +2,12 @@
  * The banker's algorithm (Dijkstra, 1965; Habermann, 1969). A state is safe if the clients can be
  * put in an order in which each could get the rest of its claim once those before it have left.
  *
- * Safety alone lets small requests starve a large one. So a client that holds nothing stands aside
- * for older requests over the same resources. One that holds something never does, since the older
- * request may be waiting for it to finish. And standing aside lapses, because a holder may be
- * waiting for the newcomer in a way that the banker cannot see. Lapses come twice as far apart each
- * time and let each client in once at most, so in the end every holder finishes between two of
- * them.
+ * Safety alone lets small requests starve a large one. So a client that holds nothing defers to
+ * requests for the same resources that are ahead of it: those of higher priority, or as high and
+ * older. One that holds something never does, since the other may be waiting for it to finish. And
+ * deferring times out, because a hahead may be waiting for the newcomer in a way that the banker
+ * cannot see. Time-outs come twice as far apart each time and let each client in once at most, so
+ * in the end every hahead finishes between two of them.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -15,11 +15,11 @@
 #include <stile/cond.h>
 #include <sys/queue.h>
 
-#include "sys/clock.h"
 #include "sys/errors.h"
+#include "sys/scheduler.h"
 
-/* The wait before the first lapse: a few time slices, so that a preempted holder causes none. */
-#define FIRST_LAPSE (10 * MILLISECONDS)
+/* A few time slices, so that a preempted hahead causes none. */
+#define FIRST_TIMEOUT (10 * MILLISECONDS)
 
 typedef stile_banker_client_t client_t;
 
@@ -40,10 +40,11 @@ struct stile_banker_client {
     LIST_ENTRY(stile_banker_client) member;
     TAILQ_ENTRY(stile_banker_client) waiter;
     stile_cond_t wake;
+    int priority;         /* of the thread that made the latest request */
     bool busy;            /* a request has not yet returned */
     const size_t *wanted; /* not NULL while in the queue */
-    bool turned_away;     /* it has had to stand aside since its last loan */
-    bool excused;  /* and a lapse has come since then, which a client that polls would miss */
+    bool turned_away;     /* it has had to defer since its last loan */
+    bool excused;  /* and a time-out has come since then, which a client that polls would miss */
     bool finished; /* scratch for is_safe_for */
     struct share shares[];
 };
@@ -52,7 +53,7 @@ struct stile_banker {
     size_t kinds;
     stile_mutex_t mutex;
     LIST_HEAD(, stile_banker_client) clients;
-    TAILQ_HEAD(, stile_banker_client) queue; /* oldest first */
+    TAILQ_HEAD(, stile_banker_client) queue; /* by priority, and then oldest first */
     struct stock stocks[];
 };
 
@@ -134,19 +135,31 @@ static bool lend_if_safe(client_t *client, const size_t *amounts)
     return true;
 }
 
-static bool stands_aside(const client_t *client)
+static bool must_defer(const client_t *client)
 {
     if (client->excused || !holds_nothing(client))
         return false;
-    const client_t *older = TAILQ_FIRST(&client->banker->queue);
-    for (; older && older != client; older = TAILQ_NEXT(older, waiter))
+    const client_t *ahead = TAILQ_FIRST(&client->banker->queue);
+    for (; ahead && ahead != client && ahead->priority >= client->priority;
+         ahead = TAILQ_NEXT(ahead, waiter))
         for (size_t k = 0; k < client->banker->kinds; k++)
-            if (client->shares[k].claim && older->shares[k].claim)
+            if (client->shares[k].claim && ahead->shares[k].claim)
                 return true;
     return false;
 }
 
-/* The oldest waiter times the lapses, so one that becomes the oldest must hear of it. */
+static void enqueue(client_t *client)
+{
+    client_t *behind = TAILQ_FIRST(&client->banker->queue);
+    while (behind && behind->priority >= client->priority)
+        behind = TAILQ_NEXT(behind, waiter);
+    if (behind)
+        TAILQ_INSERT_BEFORE(behind, client, waiter);
+    else
+        TAILQ_INSERT_TAIL(&client->banker->queue, client, waiter);
+}
+
+/* The first waiter keeps the time-out, so one that becomes the first must hear of it. */
 static void dequeue(client_t *client)
 {
     stile_banker_t *banker = client->banker;
@@ -158,18 +171,18 @@ static void dequeue(client_t *client)
 }
 
 /* One pass is enough: a loan never makes another loan safe. */
-static void serve_queue(stile_banker_t *banker, bool lapse)
+static void serve_queue(stile_banker_t *banker, bool timed_out)
 {
     for (client_t *client = TAILQ_FIRST(&banker->queue), *next; client; client = next) {
         next = TAILQ_NEXT(client, waiter);
-        if ((lapse || !stands_aside(client)) && lend_if_safe(client, client->wanted)) {
+        if ((timed_out || !must_defer(client)) && lend_if_safe(client, client->wanted)) {
             dequeue(client);
             stile_cond_signal(&client->wake);
         }
     }
 }
 
-static void let_lapse(stile_banker_t *banker)
+static void time_out(stile_banker_t *banker)
 {
     for (client_t *client = LIST_FIRST(&banker->clients); client;
          client = LIST_NEXT(client, member))
@@ -177,27 +190,27 @@ static void let_lapse(stile_banker_t *banker)
     serve_queue(banker, true);
 }
 
-/* Waits for a signal, the deadline or, in the oldest waiter, the next lapse. */
+/* Waits for a signal, the deadline or, in the first waiter, the next time-out. */
 static int await_news(client_t *client, int64_t since, const struct timespec *deadline)
     STILE_REQUIRES(client->banker->mutex)
 {
     stile_banker_t *banker = client->banker;
     int64_t now = stile__now();
-    int64_t pause = FIRST_LAPSE + now - since;
+    int64_t pause = FIRST_TIMEOUT + now - since;
     if (client != TAILQ_FIRST(&banker->queue) ||
         stile__time_left(monotonic_deadline(deadline)) <= pause)
         return stile_cond_wait_until(&client->wake, &banker->mutex, deadline);
 
-    struct timespec lapse = timespec_from_ns(now + pause);
-    if (stile_cond_wait_until(&client->wake, &banker->mutex, &lapse) && client->wanted)
-        let_lapse(banker);
+    struct timespec end = timespec_from_ns(now + pause);
+    if (stile_cond_wait_until(&client->wake, &banker->mutex, &end) && client->wanted)
+        time_out(banker);
     return 0;
 }
 
 static int await_loan(client_t *client, const size_t *amounts, const struct timespec *deadline)
     STILE_REQUIRES(client->banker->mutex)
 {
-    TAILQ_INSERT_TAIL(&client->banker->queue, client, waiter);
+    enqueue(client);
     client->wanted = amounts;
     client->busy = true;
     int64_t since = stile__now();
@@ -225,7 +238,8 @@ static int try_request(client_t *client, const size_t *amounts)
     }
     if (empty)
         return 0;
-    if (!stands_aside(client))
+    client->priority = stile__priority(stile__now());
+    if (!must_defer(client))
         return lend_if_safe(client, amounts) ? 0 : EAGAIN;
     client->turned_away = true;
     return EAGAIN;

@@ -183,7 +183,7 @@ START_TEST(only_newcomers_with_a_claim_in_common_stand_aside_and_not_for_ever)
     ck_assert(!stile_banker_try_request(newcomer, AMOUNTS(1, 0)));
     ck_assert(stile_banker_try_request(join(AMOUNTS(0, 1)), AMOUNTS(0, 1)));
     ck_assert(stile_banker_try_request(holder, AMOUNTS(1, 0)));
-    /* This thread is the holder too, so only a lapse lets it go on. */
+    /* This thread is the holder too, so only a time-out lets it go on. */
     if (_i == 0)
         ck_assert_int_eq(stile_banker_request(newcomer, AMOUNTS(1, 0)), 0);
     else
@@ -200,7 +200,7 @@ END_TEST
 static int small_loans;
 static bool large_served;
 
-/* Small clients overlap, each holding for longer than the first lapse takes to come. */
+/* Small clients overlap, each holding for longer than the first time-out takes to come. */
 static void borrow_small_or_large(int number)
 {
     size_t amount = number ? 1 : 8;

@@ -118,6 +118,30 @@ START_TEST(an_item_goes_to_the_highest_priority)
 }
 END_TEST
 
+static stile_banker_t *banker;
+static _Thread_local stile_banker_client_t *client;
+static const size_t one = 1;
+
+static void borrow(void)
+{
+    REQUIRE(stile_banker_join(banker, &client, &one) == 0);
+    REQUIRE(stile_banker_request(client, &one) == 0);
+}
+
+static void pay_back(void)
+{
+    stile_banker_leave(client);
+}
+
+START_TEST(a_loan_goes_to_the_highest_priority)
+{
+    ck_assert_int_eq(stile_banker_create(&banker, &one, 1), 0);
+    borrow();
+    expect_order(borrow, pay_back, NULL);
+    stile_banker_destroy(banker);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("priority");
@@ -125,5 +149,6 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_lock_goes_to_the_highest_priority, KIND_MUTEX, KIND_SEM + 1);
     tcase_add_test(tests, a_signal_goes_to_the_highest_priority);
     tcase_add_test(tests, an_item_goes_to_the_highest_priority);
+    tcase_add_test(tests, a_loan_goes_to_the_highest_priority);
     return suite;
 }

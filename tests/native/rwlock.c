@@ -226,11 +226,11 @@ END_TEST
 static int readers_inside;
 static long writes;
 
-static void read_checked(bool linger)
+static void read_checked(bool stays_long)
 {
     fetch_add(&readers_inside, 1, RELAXED);
     long before = value;
-    if (linger)
+    if (stays_long)
         sched_yield();
     REQUIRE(before % 2 == 0 && load(&value, RELAXED) == before);
     fetch_sub(&readers_inside, 1, RELAXED);

@@ -1,4 +1,5 @@
-/* Stile only: nobody starves. Each bound counts turns that went to others, so load cannot trip it.
+/* Stile only: a starving waiter gets a hand-off. Each bound counts turns that went to others, so
+ * load cannot trip it.
  */
 #include "posix/contest.h"
 

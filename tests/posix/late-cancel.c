@@ -19,7 +19,7 @@ static struct latch may_end;
 static bool returned;
 
 /* Runs after the thread's result has been stored. */
-static void linger(void *latch)
+static void delay_exit(void *latch)
 {
     latch_await(latch);
 }
@@ -45,7 +45,7 @@ TEST_EACH(a_thread_that_returns_from_its_wait_and_its_body_is_not_joined_as_canc
     struct worker waiter;
     struct sigaction action = {.sa_sigaction = unblock_on_return, .sa_flags = SA_SIGINFO};
     OK(sigaction(SIGUSR1, &action, NULL));
-    OK(pthread_key_create(&key, linger));
+    OK(pthread_key_create(&key, delay_exit));
     OK(sem_init(&sem, 0, 0));
 
     start_blocked(&waiter, wait_and_return, &variant);

@@ -13,11 +13,11 @@ static pthread_mutex_t mutex;
 static pthread_cond_t cond;
 static int turn, unguarded, finished;
 
-static void *take_turns(void *seat)
+static void *take_turns(void *second)
 {
     for (int i = 0; i < 1000; i++) {
         pthread_mutex_lock(&mutex);
-        while (turn % 2 != !!seat)
+        while (turn % 2 != !!second)
             pthread_cond_wait(&cond, &mutex);
         turn++;
         pthread_cond_signal(&cond);
@@ -28,12 +28,12 @@ static void *take_turns(void *seat)
      * that for no ordering, and neither thread goes near the mutex again.
      */
     __atomic_fetch_add(&finished, 1, __ATOMIC_RELAXED);
-    while (__atomic_load_n(&finished, __ATOMIC_RELAXED) < 2 + !!seat)
+    while (__atomic_load_n(&finished, __ATOMIC_RELAXED) < 2 + !!second)
         sched_yield();
     if (RACY)
         unguarded++;
     __atomic_fetch_add(&finished, 1, __ATOMIC_RELAXED);
-    return seat;
+    return second;
 }
 
 int main(void)

@@ -50,7 +50,7 @@ static long now_us(void)
     return now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-static void dawdle(void)
+static void hold_long(void)
 {
     long until = now_us() + SLOW_HOLD_US;
     AWAIT(now_us() >= until);
@@ -61,7 +61,7 @@ static void add_one(int *count, bool slowly)
 {
     int before = *(volatile int *)count;
     if (slowly)
-        dawdle();
+        hold_long();
     *(volatile int *)count = before + 1;
 }
 
@@ -98,7 +98,7 @@ static void lap_of_rwlocks(struct tour *tour, int lap, bool slowly)
              pthread_rwlock_timedrdlock, pthread_rwlock_clockrdlock);
         int seen = LOAD(tour->rwlock_counts[kind]);
         if (slowly && lap == 20 + kind)
-            dawdle();
+            hold_long();
         EXPECT(LOAD(tour->rwlock_counts[kind]), seen);
         OK(pthread_rwlock_unlock(rwlock));
     }
@@ -213,8 +213,8 @@ void *tour_together(void *tour)
     int index = INCREMENT(self->tourists) % TOURISTS;
     pthread_barrier_wait(&self->barrier);
     if (!self->shared) {
-        OK(pthread_once(&self->once, dawdle));
-        call_once(&self->flag, dawdle);
+        OK(pthread_once(&self->once, hold_long));
+        call_once(&self->flag, hold_long);
     }
     for (int lap = 0; lap < LAPS; lap++) {
         lap_of_locks(self, lap, index == 0);

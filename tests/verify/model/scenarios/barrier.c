@@ -25,27 +25,27 @@ static void expect_all_arrived(int round, bool last)
         fetch_add(&lasts, 1, RELAXED);
 }
 
-static unsigned take_a_seat(void)
+static unsigned take_a_number(void)
 {
     return fetch_add(&tickets, 1, RELAXED);
 }
 
-static void meet(int round, unsigned seat)
+static void meet(int round, unsigned number)
 {
-    arrived[round][seat] = true;
+    arrived[round][number] = true;
     expect_all_arrived(round, stile_barrier_wait(barrier));
 }
 
 static void meet_once(void)
 {
-    meet(0, take_a_seat());
+    meet(0, take_a_number());
 }
 
 static void meet_twice(void)
 {
-    unsigned seat = take_a_seat();
-    meet(0, seat);
-    meet(1, seat);
+    unsigned number = take_a_number();
+    meet(0, number);
+    meet(1, number);
 }
 
 static void expect_rounds(uint32_t rounds)
@@ -72,8 +72,8 @@ SCENARIO(barrier_of_two_loses_no_wake, .quick = 4, .full = 5)
 
 static void meet_after_a_time_out(void)
 {
-    unsigned seat = take_a_seat();
-    arrived[0][seat] = true;
+    unsigned number = take_a_number();
+    arrived[0][number] = true;
     bool last = true;
     if (!in_time(stile_barrier_wait_until(barrier, &last, any_time()))) {
         last = true;
