@@ -16,6 +16,7 @@
 #include "base/map.h"
 #include "base/memory.h"
 #include "base/message.h"
+#include "base/text.h"
 #include "commands.h"
 #include "render/check.h"
 #include "traced.h"
@@ -59,6 +60,7 @@ struct check {
     json_t *signatures; /* of those, and of the suppressed ones */
     json_t *stalls;
     json_t *interrupted; /* what the threads were doing then */
+    json_t *untraced;    /* notes, each withdrawn if its process was only slow to start */
     json_t *notes;
     long long suppressed;
     bool any_lock;
@@ -160,7 +162,7 @@ static void watch(struct session *session)
     struct detector *detector = &check->detector;
     if (!detector_poll(detector))
         return;
-    note_untraced(check->notes, &detector->snapshot);
+    note_untraced(check->untraced, &detector->snapshot);
     note_deadlocked_locks(session, &detector->graph);
     const json_t *first = accept_findings(check, detector_new_deadlocks(detector));
     if (first) {
@@ -207,6 +209,7 @@ static void finish(struct session *session, struct process *process)
     if (orders->cut_short)
         add_note(check->notes, &process->image,
                  "has lock orders too tangled to search in full; some cycles may be left out");
+    json_object_del(check->untraced, count_text(process->image.pid).text);
     note_omissions(check->notes, &process->image);
     check->any_lock |= recording_extent(&process->image.recording, TABLE_LOCKS) > 1;
     orders_free(orders);
@@ -240,6 +243,9 @@ static int run_check(struct session *session, struct output *outputs)
     if (status != 0)
         return status;
 
+    const char *pid;
+    json_t *note;
+    json_object_foreach(check->untraced, pid, note) json_array_append(check->notes, note);
     suppressions_note_unused(&check->suppressions, check->notes);
     json_t *report = new_report("stile-check", session, check->notes);
     json_object_update_new(report,
@@ -258,6 +264,7 @@ int check_main(int argc, char **argv)
     struct check check = {.findings = json_array(),
                           .signatures = json_array(),
                           .stalls = json_array(),
+                          .untraced = json_object(),
                           .notes = json_array()};
     struct session session = {.mode = TRACE_CHECK,
                               .state = &check,
@@ -287,6 +294,7 @@ int check_main(int argc, char **argv)
     json_decref(check.signatures);
     json_decref(check.stalls);
     json_decref(check.interrupted);
+    json_decref(check.untraced);
     json_decref(check.notes);
     detector_free(&check.detector);
     map_clear(&check.reported_code);

@@ -1,5 +1,4 @@
 /* Starting a recording and handing it to the command: once in each process, and after each exec. */
-#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
@@ -11,14 +10,13 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
-#include <sys/un.h>
 #include <unistd.h>
-#include <unwind.h>
 
 #include "sys/futex.h"
 #include "sys/observe.h"
 #include "sys/setting.h"
 #include "trace/fork.h"
+#include "trace/socket.h"
 #include "trace/tracer.h"
 
 /* Attaching takes a dozen system calls, so this much means that something is stuck. */
@@ -64,17 +62,21 @@ static bool read_config(void)
     return true;
 }
 
+static bool connect_to(int channel, bool by_file)
+{
+    struct sockaddr_un address;
+    socklen_t length = trace_socket_address(&address, config.socket, by_file);
+    return TEMP_FAILURE_RETRY(connect(channel, (struct sockaddr *)&address, length)) == 0;
+}
+
 /* Once the command has gone anyone may bind its name, so ask who answered. */
 static bool reach_command(int channel)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    memcpy(address.sun_path + 1, config.socket, TRACE_KEY_SIZE);
-    socklen_t length = offsetof(struct sockaddr_un, sun_path) + 1 + TRACE_KEY_SIZE;
-    if (TEMP_FAILURE_RETRY(connect(channel, (struct sockaddr *)&address, length)) != 0)
+    if (!connect_to(channel, false) && !connect_to(channel, true))
         return false;
 
     struct ucred peer;
-    length = sizeof peer;
+    socklen_t length = sizeof peer;
     if (getsockopt(channel, SOL_SOCKET, SO_PEERCRED, &peer, &length) != 0)
         return false;
     errno = EACCES;
@@ -144,7 +146,8 @@ static bool send_memory(int channel, int memory)
 /* A process that outlives the command has nobody to tell. This may run inside malloc: no stdio. */
 static void warn_untraced(int error)
 {
-    if (kill(config.pid, 0) != 0 && errno == ESRCH)
+    bool in_pid_namespace = getsid(0) == 0 || getppid() == 0;
+    if (!in_pid_namespace && kill(config.pid, 0) != 0 && errno == ESRCH)
         return;
     const char *words[] = {"stile: cannot trace ", program_invocation_short_name, ": ",
                            strerrordesc_np(error), "\n"};
@@ -172,31 +175,19 @@ static bool start_recording(void)
     return started;
 }
 
-static void locate_unwinder(void)
-{
-    struct dl_find_object found;
-    if (_dl_find_object((void *)_Unwind_Backtrace, &found) != 0)
-        return;
-    stile__tracer.unwinder_start = (uintptr_t)found.dlfo_map_start;
-    stile__tracer.unwinder_size = (uintptr_t)found.dlfo_map_end - stile__tracer.unwinder_start;
-}
-
 /*
  * A call that this thread was in when it forked, from a signal handler, still points into its
  * parent's recording. Blank memory in that place keeps it harmless. The next fork frees the place.
  */
-static void drop_inherited_recording(void)
+static void drop_inherited_recording(struct segment *parents)
 {
     static void *blank;
-    if (!mapped)
-        return;
     if (blank)
-        munmap(blank, sizeof *mapped);
-    blank = mmap(mapped, sizeof *mapped, PROT_READ | PROT_WRITE,
+        munmap(blank, sizeof *parents);
+    blank = mmap(parents, sizeof *parents, PROT_READ | PROT_WRITE,
                  MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (blank == MAP_FAILED)
         blank = NULL;
-    mapped = NULL;
 }
 
 /* Bounded, since the attaching thread may be in another preload that wants a lock of this one's. */
@@ -215,10 +206,13 @@ static void attach(void)
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     stile__tracer.pid = getpid();
-    drop_inherited_recording();
+    struct segment *parents = mapped;
+    mapped = NULL;
     bool started = read_config() && start_recording();
-    if (started)
-        locate_unwinder();
+    if (parents && !started)
+        fetch_add(&parents->header.untraced.children, 1, RELAXED);
+    if (parents)
+        drop_inherited_recording(parents);
     store(&stile__tracer.mode, started ? config.mode : TRACE_OFF, RELEASE);
     stile__futex_wake(&stile__tracer.mode, EVERYONE, ANY_CLASS);
     pthread_setcancelstate(cancel_state, NULL);

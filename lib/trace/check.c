@@ -39,9 +39,17 @@ static void send_lock(enum trace_event_type type, const struct trace_hold *hold)
     lock->in_events = true;
 }
 
+static void remember_nesting(uint64_t *set, uint64_t hash)
+{
+    for (unsigned way = NESTING_WAYS - 1; way > 0; way--)
+        store(&set[way], set[way - 1], RELAXED);
+    store(&set[0], hash, RELAXED);
+}
+
 static NOINLINE void send_nesting(const struct trace_hold *taken, uint64_t *set, uint64_t hash)
 {
     const struct trace_thread *thread = stile__self.record;
+    bool whole = true;
     stile__thread_read_name();
     struct table_guard guard;
     stile__tables_lock(&guard);
@@ -49,13 +57,16 @@ static NOINLINE void send_nesting(const struct trace_hold *taken, uint64_t *set,
         struct trace_event event = {.type = EVENT_THREAD, .tid = thread->tid};
         memcpy(event.name, thread->name, sizeof event.name);
         send_event(event);
-        for (const struct trace_hold *hold = thread->holds; hold < taken; hold++)
-            send_lock(EVENT_HELD, hold);
+        for (const struct trace_hold *hold = thread->holds; hold < taken; hold++) {
+            if (stile__is_unpublished(hold->lock, taken->lock))
+                whole = false;
+            else
+                send_lock(EVENT_HELD, hold);
+        }
         send_lock(EVENT_TAKEN, taken);
-
-        for (unsigned way = NESTING_WAYS - 1; way > 0; way--)
-            store(&set[way], set[way - 1], RELAXED);
-        store(&set[0], hash, RELAXED);
+        /* What was left out will count if it comes again. */
+        if (whole)
+            remember_nesting(set, hash);
     }
     stile__tables_unlock(&guard);
 }
@@ -142,6 +153,7 @@ void stile__check_releases(struct trace_lock *lock, bool reading)
 {
     struct trace_thread *thread = own_record();
     uint32_t owner = load(&lock->owner, RELAXED);
+    note_release(lock_index(lock));
     if (!reading)
         store(&lock->owner, 0, RELAXED);
     if (unlikely(lock->identity.kind == KIND_SEM)) {

@@ -3,6 +3,7 @@
 #define STILE_TRACE_CHECK_H
 
 #include "trace/call.h"
+#include "trace/unpublished.h"
 
 void stile__check_took(struct call *call);
 void stile__check_releases(struct trace_lock *lock, bool reading);
@@ -19,6 +20,7 @@ static inline bool check_release_latest(struct trace_lock *lock)
         thread->holds[count - 1].stamp != load(&lock->stamp, RELAXED))
         return false;
     thread->hold_count = count - 1;
+    note_release(lock_index(lock));
     store(&lock->owner, 0, RELAXED);
     return true;
 }

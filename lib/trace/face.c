@@ -89,12 +89,15 @@ static int renewed(const volatile void *object, int error)
 #define RENEW(operation, object, ...)                                                              \
     renewed(object, stile__posix_##operation(object, ##__VA_ARGS__))
 
+#define INIT_LOCK(operation, object, ...)                                                          \
+    (note_new_block(object, 1), RENEW(operation, object, ##__VA_ARGS__))
+
 #define WAKE(operation, object, count)                                                             \
     (stile__profile_wakes(object, count, &CALLER), stile__posix_##operation(object))
 
 /* clang-format off */
-#define traced_mutex_init(m, attr)              RENEW(mutex_init, m, attr)
-#define traced_mtx_init(m, type)                RENEW(mtx_init, m, type)
+#define traced_mutex_init(m, attr)              INIT_LOCK(mutex_init, m, attr)
+#define traced_mtx_init(m, type)                INIT_LOCK(mtx_init, m, type)
 #define traced_mutex_destroy(m)                 RENEW(mutex_destroy, m)
 #define traced_mutex_trylock(m)                 stile__traced_mutex_lock(m, TRY(), HERE)
 #define traced_mutex_clocklock(m, clock, at)    stile__traced_mutex_lock(m, UNTIL(clock, at), HERE)
@@ -107,7 +110,7 @@ static int renewed(const volatile void *object, int error)
 #define traced_cond_timedwait(c, m, at)         stile__traced_cond_wait(c, m, UNTIL(0, at, .own_clock = true), HERE)
 #define traced_cond_clockwait(c, m, clock, at)  stile__traced_cond_wait(c, m, UNTIL(clock, at), HERE)
 
-#define traced_rwlock_init(l, attr)             RENEW(rwlock_init, l, attr)
+#define traced_rwlock_init(l, attr)             INIT_LOCK(rwlock_init, l, attr)
 #define traced_rwlock_destroy(l)                RENEW(rwlock_destroy, l)
 #define traced_rwlock_rdlock(l)                 stile__traced_rwlock_lock(l, FOREVER(.reading = true), HERE)
 #define traced_rwlock_tryrdlock(l)              stile__traced_rwlock_lock(l, TRY(.reading = true), HERE)
@@ -130,7 +133,7 @@ static int renewed(const volatile void *object, int error)
 #define traced_barrier_destroy(b)               RENEW(barrier_destroy, b)
 #define traced_barrier_wait(b)                  stile__traced_barrier_wait(b, HERE)
 
-#define traced_spin_init(s)                     RENEW(spin_init, s)
+#define traced_spin_init(s)                     INIT_LOCK(spin_init, s)
 #define traced_spin_destroy(s)                  RENEW(spin_destroy, s)
 #define traced_spin_lock(s)                     stile__traced_spin_lock(s, FOREVER(), HERE)
 #define traced_spin_trylock(s)                  stile__traced_spin_lock(s, TRY(), HERE)

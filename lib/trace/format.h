@@ -76,6 +76,13 @@ struct trace_site_at_fork {
     uint64_t stack[TRACE_FORK_DEPTH]; /* return addresses, innermost first, and then zeros */
 };
 
+/* What this process started, and cannot say for itself that it has no recording. */
+struct trace_untraced {
+    uint32_t children; /* forked, and unable to reach the command */
+    uint32_t programs; /* that will not load the tracer */
+    char first_program[64];
+};
+
 struct trace_header {
     uint64_t magic;
     uint32_t version;
@@ -84,7 +91,7 @@ struct trace_header {
     /* The events are a ring. The tail is the one field that the command writes. */
     uint64_t event_head;
     uint64_t event_tail;
-    uint32_t untraced_children; /* that it forked, and that could not start a recording */
+    struct trace_untraced untraced;
     struct trace_site_at_fork fork[TRACE_FORK_SITES]; /* only in a check */
 
     int64_t started;

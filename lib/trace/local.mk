@@ -6,15 +6,18 @@ lib_libstile_trace_la_SOURCES = \
 	lib/trace/call.h \
 	lib/trace/check.c \
 	lib/trace/check.h \
+	lib/trace/exec.c \
 	lib/trace/face.c \
 	lib/trace/fork.c \
 	lib/trace/fork.h \
 	lib/trace/format.h \
 	lib/trace/format_check.h \
 	lib/trace/format_profile.h \
+	lib/trace/glib.c \
 	lib/trace/hash.h \
 	lib/trace/module.c \
 	lib/trace/native.c \
+	lib/trace/next.h \
 	lib/trace/posix.h \
 	lib/trace/posix_futex.c \
 	lib/trace/posix_locks.c \
@@ -26,12 +29,17 @@ lib_libstile_trace_la_SOURCES = \
 	lib/trace/profile_wakes.c \
 	lib/trace/registry.c \
 	lib/trace/registry.h \
+	lib/trace/socket.h \
 	lib/trace/stack.c \
 	lib/trace/stack.h \
 	lib/trace/tables.c \
 	lib/trace/thread.c \
-	lib/trace/tracer.h
+	lib/trace/tracer.h \
+	lib/trace/unpublished.c \
+	lib/trace/unpublished.h
 lib_libstile_trace_la_CFLAGS = $(EXPORTS_CFLAGS)
-lib_libstile_trace_la_LDFLAGS = $(EXPORTS_LDFLAGS) -module
+# A private copy of the unwinder takes stacks, so that a program may bundle any libgcc_s. Exceptions
+# never meet it, as long as no frame here has a cleanup attribute.
+lib_libstile_trace_la_LDFLAGS = $(EXPORTS_LDFLAGS) -module -Wc,-static-libgcc
 lib_libstile_trace_la_LIBADD = lib/libposix.la
 EXTRA_lib_libstile_trace_la_DEPENDENCIES = lib/posix/versions.map

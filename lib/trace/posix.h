@@ -28,11 +28,6 @@ static inline struct call call_for(struct object object, struct request request,
     return call;
 }
 
-static inline bool is_unwinders(uintptr_t pc)
-{
-    return pc - stile__tracer.unwinder_start < stile__tracer.unwinder_size;
-}
-
 int stile__traced_mutex_lock(pthread_mutex_t *mutex, struct request request, uintptr_t pc,
                              uintptr_t sp);
 int stile__traced_mutex_unlock(pthread_mutex_t *mutex);

@@ -36,19 +36,6 @@ static bool is_mine(const struct posix_mutex *mutex)
     return load(&mutex->owner, RELAXED) == thread_id();
 }
 
-/* Taking a stack needs the unwinder's own mutex, so nothing is recorded while that is held. */
-static int lock_for_unwinder(pthread_mutex_t *mutex, struct request request)
-{
-    bool outermost = !stile__self.inside;
-    stile__self.inside = true;
-    int error = lock_mutex(mutex, request);
-    if (outermost && !error)
-        stile__self.unwinder_lock = mutex;
-    else if (outermost)
-        stile__self.inside = false;
-    return error;
-}
-
 static int lock_again(struct call *call, struct request request)
 {
     int error = lock_mutex(call->object.address, request);
@@ -63,8 +50,6 @@ int stile__traced_mutex_lock(pthread_mutex_t *object, struct request request, ui
                              uintptr_t sp)
 {
     struct posix_mutex *mutex = as_mutex(object);
-    if (unlikely(is_unwinders(pc)))
-        return lock_for_unwinder(object, request);
     struct call call = call_for(stile__mutex_object(object), request, pc, sp);
     if (!call_begin(&call))
         return lock_mutex(object, request);
@@ -96,12 +81,6 @@ static bool unlock_frees(const struct posix_mutex *mutex)
 
 int stile__traced_mutex_unlock(pthread_mutex_t *mutex)
 {
-    if (unlikely(mutex == stile__self.unwinder_lock)) {
-        int error = stile__posix_mutex_unlock(mutex);
-        stile__self.unwinder_lock = NULL;
-        stile__self.inside = false;
-        return error;
-    }
     if (unlock_frees(as_mutex(mutex))) {
         struct object object = stile__mutex_object(mutex);
         stile__call_releases(&object, false);

@@ -1,22 +1,42 @@
-/* Waits for an event rather than a lock. Cancellation may end any of them, hence the cleanups. */
-#include <dlfcn.h>
-
+/*
+ * Waits for an event rather than a lock. Cancellation or a long jump may end any of them, hence the
+ * cleanups. A cleanup attribute would tie the tracer to one libgcc_s; see sys/cancel.c.
+ */
 #include "posix/barrier.h"
 #include "posix/cond.h"
 #include "posix/mutex.h"
 #include "posix/once.h"
 #include "posix/sem.h"
 #include "sync/sem.h"
+#include "sys/cancel.h"
+#include "trace/next.h"
 #include "trace/posix.h"
 #include "trace/profile.h"
 
-static void end_wait(struct call *call)
+static void end_wait(void *arg)
 {
+    struct call *call = arg;
     if (call->waiting)
         stile__call_end(call, OUTCOME_GAVE_UP);
 }
 
-#define CANCELLABLE __attribute__((cleanup(end_wait)))
+/* The value of `wait`. If that never returns, `on_unwind(arg)` is called. */
+#define GUARDED(on_unwind, arg, wait)                                                              \
+    ({                                                                                             \
+        cleanup_t cleanup;                                                                         \
+        cleanup_push(&cleanup, on_unwind, arg);                                                    \
+        int guarded = (wait);                                                                      \
+        cleanup_pop(&cleanup, 0);                                                                  \
+        guarded;                                                                                   \
+    })
+
+/* The same for a wait whose end is recorded alike, however it comes. */
+#define UNTIL_ENDED(call, wait)                                                                    \
+    ({                                                                                             \
+        int outcome = GUARDED(end_wait, call, wait);                                               \
+        end_wait(call);                                                                            \
+        outcome;                                                                                   \
+    })
 
 static struct object event_object(void *address, uint32_t *tag, enum trace_kind kind, bool shared)
 {
@@ -54,8 +74,9 @@ struct shared_wait {
     pthread_mutex_t *mutex;
 };
 
-static void end_shared_wait(struct shared_wait *wait)
+static void end_shared_wait(void *arg)
 {
+    struct shared_wait *wait = arg;
     end_wait(wait->call);
     struct call relock = {.object = stile__mutex_object(wait->mutex), .origin = wait->call->origin};
     if (call_begin(&relock))
@@ -67,10 +88,13 @@ static int wait_on_shared_cond(struct call *call, pthread_mutex_t *mutex, struct
 {
     struct object object = stile__mutex_object(mutex);
     stile__call_releases(&object, false);
-    struct shared_wait wait __attribute__((cleanup(end_shared_wait), unused)) = {call, mutex};
+    struct shared_wait wait = {call, mutex};
     if (call->lock)
         stile__call_blocks(call, 0);
-    return forward_cond_wait(call->object.address, mutex, request);
+    int error =
+        GUARDED(end_shared_wait, &wait, forward_cond_wait(call->object.address, mutex, request));
+    end_shared_wait(&wait);
+    return error;
 }
 
 int stile__traced_cond_wait(pthread_cond_t *object, pthread_mutex_t *mutex, struct request request,
@@ -121,7 +145,7 @@ static bool can_try_first(sem_t *sem, struct request request)
 
 int stile__traced_sem_wait(sem_t *sem, struct request request, uintptr_t pc, uintptr_t sp)
 {
-    struct call call CANCELLABLE = call_for(sem_object(sem), request, pc, sp);
+    struct call call = call_for(sem_object(sem), request, pc, sp);
     if (!call_begin(&call))
         return wait_on_sem(sem, request);
     int result = 0;
@@ -130,7 +154,7 @@ int stile__traced_sem_wait(sem_t *sem, struct request request, uintptr_t pc, uin
         pthread_testcancel();
     if (!tries || !sem_take_fast(&as_sem(sem)->core)) {
         stile__call_may_block(&call, tries || sem_count(&as_sem(sem)->core) == 0);
-        result = wait_on_sem(sem, request);
+        result = GUARDED(end_wait, &call, wait_on_sem(sem, request));
     }
     stile__call_end(&call, outcome_of(result == 0 ? 0 : errno));
     return result;
@@ -151,12 +175,12 @@ int stile__traced_sem_post(sem_t *sem, uintptr_t pc, uintptr_t sp)
 int stile__traced_barrier_wait(pthread_barrier_t *object, uintptr_t pc, uintptr_t sp)
 {
     struct posix_barrier *barrier = as_barrier(object);
-    struct call call CANCELLABLE =
+    struct call call =
         call_for(event_object(barrier, &barrier->tag, KIND_BARRIER, barrier_is_forwarded(barrier)),
                  (struct request){0}, pc, sp);
     if (call_begin(&call))
         stile__call_blocks(&call, 0);
-    return stile__posix_barrier_wait(object);
+    return UNTIL_ENDED(&call, stile__posix_barrier_wait(object));
 }
 
 /* Once: a lock, which the caller that runs the routine holds meanwhile. */
@@ -166,30 +190,38 @@ struct once_run {
     void (*routine)(void);
 };
 
-static void end_routine(struct once_run **run)
+static void call_routine(void *arg)
 {
-    stile__call_releases(&(*run)->call->object, false);
+    ((struct once_run *)arg)->routine();
+}
+
+static void end_routine(void *arg)
+{
+    stile__call_releases(&((struct once_run *)arg)->call->object, false);
 }
 
 static void run_routine(void *arg)
 {
-    struct once_run *run __attribute__((cleanup(end_routine))) = arg;
-    stile__call_end(run->call, OUTCOME_TAKEN);
-    run->routine();
+    stile__call_end(((struct once_run *)arg)->call, OUTCOME_TAKEN);
+    stile__call_with_cleanup(call_routine, arg, end_routine, arg);
+    end_routine(arg);
 }
 
 int stile__traced_once(pthread_once_t *once, void (*routine)(void), uintptr_t pc, uintptr_t sp)
 {
-    struct call call CANCELLABLE =
+    struct call call =
         call_for((struct object){once, NULL, KIND_ONCE, false}, (struct request){0}, pc, sp);
-    if (!mode_is(TRACE_CHECK) || is_unwinders(pc) || !call_begin(&call))
+    if (!mode_is(TRACE_CHECK) || !call_begin(&call))
         return stile__posix_once(once, routine);
     stile__call_blocks(&call, 0);
-    return stile__once_call((uint32_t *)once, run_routine, &(struct once_run){&call, routine},
-                            NO_DEADLINE);
+    /* Not guarded: the routine may throw, and by then the wait is over. */
+    int error = stile__once_call((uint32_t *)once, run_routine, &(struct once_run){&call, routine},
+                                 NO_DEADLINE);
+    end_wait(&call);
+    return error;
 }
 
-/* Join, which is glibc's. An export without a version catches references to any version. */
+/* Join, which is glibc's. */
 
 static void begin_join(struct call *call, pthread_t thread)
 {
@@ -197,34 +229,27 @@ static void begin_join(struct call *call, pthread_t thread)
         stile__call_blocks(call, thread);
 }
 
-static void *next_function(void **found, const char *name)
-{
-    if (!load(found, RELAXED))
-        store(found, dlsym(RTLD_NEXT, name), RELAXED);
-    return load(found, RELAXED);
-}
-
 static void *next_pthread_join, *next_thrd_join;
 
 /* Not left until first use: dlsym takes the loader's lock, which the joined thread may hold. */
 __attribute__((constructor)) static void find_joins(void)
 {
-    next_function(&next_pthread_join, "pthread_join");
-    next_function(&next_thrd_join, "thrd_join");
+    NEXT_FUNCTION(pthread_join);
+    NEXT_FUNCTION(thrd_join);
 }
 
 STILE_API int pthread_join(pthread_t thread, void **result)
 {
-    __typeof__(pthread_join) *join = next_function(&next_pthread_join, "pthread_join");
-    struct call call CANCELLABLE = {.origin = CALLER};
+    __typeof__(pthread_join) *join = NEXT_FUNCTION(pthread_join);
+    struct call call = {.origin = CALLER};
     begin_join(&call, thread);
-    return join(thread, result);
+    return UNTIL_ENDED(&call, join(thread, result));
 }
 
 STILE_API int thrd_join(thrd_t thread, int *result)
 {
-    __typeof__(thrd_join) *join = next_function(&next_thrd_join, "thrd_join");
-    struct call call CANCELLABLE = {.origin = CALLER};
+    __typeof__(thrd_join) *join = NEXT_FUNCTION(thrd_join);
+    struct call call = {.origin = CALLER};
     begin_join(&call, thread);
-    return join(thread, result);
+    return UNTIL_ENDED(&call, join(thread, result));
 }

@@ -1,6 +1,7 @@
 #include "trace/registry.h"
 
 #include "trace/profile.h"
+#include "trace/unpublished.h"
 
 static uint32_t *chain_of(uintptr_t address)
 {
@@ -80,6 +81,8 @@ static struct trace_lock *make_record(const struct object *object, uint32_t stac
         .identity = identity, .stamp = lock->stamp, .generation = lock->generation};
     if (mode_is(TRACE_PROFILE))
         stile__stats_open(lock, address);
+    else if (kind_is_lock(object->kind))
+        stile__note_first_use(address, module, index);
     store(&lock->identity.address, address, RELEASE);
     store(&lock->next, *chain_of(address), RELEASE);
     store(chain_of(address), index, RELEASE);

@@ -78,7 +78,6 @@ struct tracer {
     pid_t pid;
     bool with_spans;
     struct segment *segment;
-    uintptr_t unwinder_start, unwinder_size;
 
     _Alignas(CACHE_LINE) stile_mutex_t table_lock;
     uint32_t free_locks;
@@ -95,7 +94,6 @@ struct traced_thread {
     uint32_t index;
     bool refused;
     bool inside; /* the tracer or the unwinder is at work further up this stack: record nothing */
-    const void *unwinder_lock;
     uintptr_t stack_low, stack_high; /* a range that unwinding has shown to be stack */
     uint32_t unlisted_holds;         /* that did not fit in the record */
     int64_t named_at;

@@ -1,5 +1,6 @@
 // The same through the C++ library.
 #include <condition_variable>
+#include <future>
 #include <map>
 #include <mutex>
 #include <shared_mutex>
@@ -112,4 +113,31 @@ SCENE(cxx_unwinding)
     worker_await_sleep(waiter);
     pthread_cancel(waiter->thread);
     require(worker_join(waiter) == PTHREAD_CANCELED && deaths == 3);
+}
+
+static VISIBLE int count_under_apple()
+{
+    meet(2);
+    take_apple();
+    return 1;
+}
+
+static VISIBLE int lazy_count()
+{
+    static int count = count_under_apple();
+    return count;
+}
+
+SCENE(cxx_static_guard)
+{
+    take_apple();
+    start("first", [] { require(lazy_count()); });
+    meet(2);
+    require(lazy_count());
+}
+
+SCENE(cxx_broken_future)
+{
+    std::promise<void> never_kept;
+    never_kept.get_future().wait();
 }

@@ -280,6 +280,7 @@ SCENE(barrier_one_short)
     static pthread_barrier_t gate;
     pthread_barrier_init(&gate, NULL, 2);
     pthread_barrier_wait(&gate);
+    abort();
 }
 
 static mtx_t c11_mutex;
@@ -357,6 +358,7 @@ static void set_up_under_apple(void)
 static void set_up(void)
 {
     pthread_once(&setup, set_up_under_apple);
+    abort();
 }
 
 static void set_up_natively_under_apple(void *unused)

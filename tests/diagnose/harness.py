@@ -1,12 +1,16 @@
 """Runs the test_ functions of a module side by side, since most of their time is standing still."""
 
 import concurrent.futures
+import contextlib
 import json
 import os
 import pathlib
+import re
+import signal
 import subprocess
 import sys
 import tempfile
+import time
 import traceback
 import types
 
@@ -40,8 +44,48 @@ def trace(mode, command, *options):
     assert path.exists(), run.stderr
     report = json.loads(path.read_text())
     if report["exit_status"] == 77:
-        raise Skip("the machine is too small")
+        raise Skip("the machine is too small, or lacks a library")
     return types.SimpleNamespace(status=run.returncode, text=run.stderr, stdout=run.stdout, **report)
+
+
+@contextlib.contextmanager
+def started(command, **settings):
+    """The process and all that it starts are killed afterwards."""
+    settings = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, **settings}
+    with subprocess.Popen(command, start_new_session=True, **settings) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def sleeping_threads(pid):
+    """Of a process and its descendants: the context switches of each, or None if it is awake."""
+    switches = {}
+    for task in pathlib.Path(f"/proc/{pid}/task").iterdir():
+        status = (task / "status").read_text()
+        if re.match(r"Name:\t(ticker|spinner)\n", status):
+            switches[task.name] = "never still"
+        else:
+            asleep = re.search(r"State:\t[ST]", status)
+            switches[task.name] = asleep and re.findall(r"ctxt_switches:\t(\d+)", status)
+        for child in (task / "children").read_text().split():
+            switches |= sleeping_threads(child)
+    return switches
+
+
+def await_standstill(pid, count):
+    """Returns once there are so many threads, and they have all been asleep at the same time."""
+    deadline, before = time.monotonic() + HANG, None
+    while time.monotonic() < deadline:
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            now = sleeping_threads(pid)
+            if now == before and len(now) == count and all(now.values()):
+                return now
+            before = now
+        time.sleep(0.01)
+    raise TimeoutError(f"{count} threads did not come to rest: {before}")
 
 
 def line_of(file, comment):

@@ -3,6 +3,7 @@
 #include <semaphore.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -166,4 +167,13 @@ SCENE(leader_and_follower_wait_to_be_stopped)
     }
     lead_and_follow();
     wait_for_alarmed();
+}
+
+/* With no descriptor to spare, as in a sandbox. */
+SCENE(child_cannot_reach_stile)
+{
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0});
+    if (fork() == 0)
+        _exit(0);
+    wait(NULL);
 }

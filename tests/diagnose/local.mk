@@ -7,8 +7,10 @@ SCENE_SOURCES = tests/diagnose/scene.h tests/diagnose/scene.c tests/diagnose/dea
 tests_diagnose_scenes_SOURCES = $(SCENE_SOURCES) \
 	tests/diagnose/contention.c \
 	tests/diagnose/cxx.cc \
+	tests/diagnose/hangs.c \
 	tests/diagnose/idle_waits.c \
 	tests/diagnose/orders.c \
+	tests/diagnose/publishing.c \
 	tests/diagnose/safe_orders.c \
 	tests/diagnose/slow_holders.c \
 	tests/diagnose/verdicts.c
@@ -29,6 +31,8 @@ check-diagnose: lib/libstile-trace.la tools/stile
 
 DIAGNOSE_TESTS = tests/diagnose/check.sh tests/diagnose/names.sh \
 	tests/diagnose/profile.sh tests/diagnose/running.sh
+DIAGNOSE_TESTS += tests/diagnose/why.sh
+EXTRA_DIST += tests/diagnose/test_why.py
 TESTS += $(DIAGNOSE_TESTS)
 EXTRA_DIST += $(DIAGNOSE_TESTS) tests/diagnose/harness.py tests/diagnose/test_check.py \
 	tests/diagnose/test_names.py \

@@ -142,7 +142,9 @@ VISIBLE void cross(pthread_mutex_t *mine, pthread_mutex_t *theirs, unsigned coun
 
 int main(int argc, char **argv)
 {
-    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    struct rlimit core;
+    getrlimit(RLIMIT_CORE, &core);
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0, core.rlim_max});
     for (size_t i = 0; argc == 2 && i < scene_count; i++) {
         if (strcmp(scenes[i].name, argv[1]) == 0) {
             scenes[i].play();

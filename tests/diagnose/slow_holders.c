@@ -1,5 +1,6 @@
 /* Correct programs in which a thread waits for a lock for long enough to look deadlocked. */
 #include <errno.h>
+#include <stdio.h>
 #include <stile.h>
 
 #include "diagnose/scene.h"
@@ -132,4 +133,20 @@ SCENE(holder_parks_and_waits_on_a_channel)
     start("sender", send_late);
     start_and_join("waiter", pass_apple);
     stile_thread_join(parker, NULL);
+}
+
+static void pass_apple_and_exit(void)
+{
+    pass_apple();
+    exit(7);
+}
+
+SCENE(holder_reads_its_input)
+{
+    take_apple();
+    struct worker *waiter = start("waiter", pass_apple_and_exit);
+    require(getchar() == EOF);
+    pass_time(400); /* in which a second report could come */
+    release_apple();
+    worker_join(waiter);
 }

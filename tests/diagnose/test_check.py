@@ -1,13 +1,15 @@
 """What `stile check` finds, what it leaves alone, and how it says so."""
 
 import functools
+import json
 import os
 import re
 import shutil
 import signal
 import subprocess
 
-from harness import BUILD, SCENES, STILE, Skip, folder, functions, line_of, main, stile, trace
+from harness import (BUILD, HANG, SCENES, STILE, Skip, folder, functions, line_of, main, started,
+                     stile, trace)
 
 # For each scene: the kind of its one finding, and words that its report must have.
 FAULTS = {
@@ -60,6 +62,12 @@ FAULTS = {
     "outer_lock_taken_by_a_try": ("lock-order", "held mutex apple"),
     "reading_one_while_writing_the_other": ("lock-order", "atlas for reading and then took"),
     "condvar_retakes_the_outer_lock": ("lock-order", "held mutex banana and then took mutex apple"),
+    "first_locked_after_it_is_published": ("lock-order", "#1 and then took mutex apple"),
+    "first_locked_by_another_thread": ("lock-order", r'"stranger" \(\d+\) held mutex #1'),
+    "first_locked_after_a_thread_is_given_it": ("lock-order", r'"visitor" \(\d+\) held mutex apple'),
+    "locked_again_after_it_is_published": ("lock-order", "One thread made this whole cycle of 2"),
+    "different_outer_gmutexes": ("lock-order", "held mutex apple"),
+    "gmutex_and_mutex": ("deadlock", "holds mutex g_outer and waits for mutex apple"),
     "native_opposite_orders": ("lock-order", "held spinlock spin and then took mutex mutex"),
 }
 
@@ -73,6 +81,7 @@ LOOKALIKES = """
     waits_for_another_process fork_while_holding cancelled_waits cxx_unwinding
     ten_thousand_waiters leader_and_follower_wait_for_a_tick leader_and_follower_wait_to_be_stopped
     slow_once_after_an_abandoned_one holder_parks_and_waits_on_a_channel
+    locked_before_it_is_published initialised_and_locked_before_it_is_published common_outer_gmutex
 """.split()
 
 
@@ -194,6 +203,106 @@ def test_graphviz_accepts_the_drawing():
     trace("check", [program, "cxx_deadlock"], "--dot", here / "cycle.dot")
     picture = subprocess.check_output(["dot", "-Tsvg", here / "cycle.dot"], text=True)
     assert "mutex bank::ledger" in picture and "a&quot;b\\&amp;lt;" in picture
+
+
+def test_inherited_lock_names_the_fork_and_the_holder():
+    finds("lock_inherited_across_fork", "inherited",
+          rf"It took apple in\n +hold_apple_across_the_fork at hangs.c:{line_of('hangs.c', 'held at')}"
+          rf"(?s:.*)called fork in\n +lock_inherited\w+ at hangs.c:{line_of('hangs.c', '/* the fork')}")
+
+
+def interrupted(scene, send, cue, *options):
+    """Stops stile once it has printed `cue`."""
+    path = folder() / "report.json"
+    with started([STILE, "check", "--json", path, *options, SCENES, scene], stderr=subprocess.PIPE,
+                 text=True) as run:
+        text = ""
+        while cue not in text:
+            line = run.stderr.readline()
+            assert line, text
+            text += line
+        send(run)
+        text += run.communicate(timeout=HANG)[1]
+    return run.returncode, text, json.loads(path.read_text())
+
+
+def test_interruption_shows_who_waited_for_how_long_and_behind_whom():
+    # Ctrl-C reaches the program too, and ends it before stile can look again.
+    for number, send in [(signal.SIGTERM, lambda run: run.terminate()),
+                         (signal.SIGINT, lambda run: os.killpg(run.pid, signal.SIGINT))]:
+        status, text, report = interrupted("holder_polls", send, "The cause is", "--stall", "0.8")
+        assert status in (128 + number, -number) and report["signal"] == number, text
+        assert re.search(r'(?s)interrupted.*holds mutex apple and sleeps in epoll_wait.*'
+                         r'run_event_loop.*held by "loop" \(\d+\), and has for \d', text), text
+        assert report["interrupted"]["verdict"] == "stall" and "no deadlock found" not in text
+
+
+def test_no_all_clear_when_a_time_limit_ends_a_wait():
+    for scene in "holder_polls", "lost_wake_up_beside_a_ticker", "lost_wake_up_with_a_handler":
+        run = subprocess.run(["timeout", "4", STILE, "check", SCENES, scene], text=True,
+                             stdin=subprocess.DEVNULL, capture_output=True)
+        assert "interrupted" in run.stderr and "no deadlock found" not in run.stderr, run.stderr
+    report = trace("check", ["timeout", "4", SCENES, "holder_polls"])
+    assert report.status == 124 and "no deadlock found" not in report.text, report.text
+
+
+def test_stall_is_reported_once_and_the_program_goes_on():
+    with started([STILE, "check", "--stall=0.3", SCENES, "holder_reads_its_input"], text=True,
+                 stdin=subprocess.PIPE, stderr=subprocess.PIPE) as run:
+        text = run.stderr.readline() + run.stderr.readline()
+        assert "stall in scenes" in text, text
+        run.stdin.close()
+        text += run.stderr.read()
+        assert run.wait(HANG) == 7 and text.count("stile: stall") == 1, text
+    assert "It took apple in" in text and text.endswith("1 stall; no deadlock was proved\n"), text
+    assert "--stall needs a number" in stile("check", "--stall", "soon", "true").stderr
+
+
+def test_follows_into_new_namespaces():
+    for prefix in ["unshare", "--net", "--pid", "--fork"], ["unshare", "-Urnpf", "--mount-proc"]:
+        if subprocess.run([*prefix, "true"], capture_output=True).returncode != 0:
+            raise Skip("namespaces are not allowed")
+        finds([*prefix, SCENES, "opposite_orders"], "lock-order", "held mutex apple")
+        finds([*prefix, SCENES, "join_while_holding"], "deadlock", "It took apple in")
+
+
+def test_says_what_it_could_not_trace():
+    for command, words in [(["env", "-i", SCENES, "opposite_orders"], "started scenes, which"),
+                           (["sh", "-c", "/sbin/ldconfig --version"], "started ldconfig, which"),
+                           ([SCENES, "child_cannot_reach_stile"], "forked 1 process that could not")]:
+        report = trace("check", command)
+        assert report.status == 0 and len(report.notes) == 1, report.text
+        assert words in report.notes[0] and report.notes[0] in report.text
+
+
+def test_finds_a_hang_in_a_process_that_it_could_not_trace():
+    report = trace("check", ["env", "-i", SCENES, "two_mutexes"])
+    assert report.status == 66 and "waits for mutex banana" in report.text, report.text
+
+
+def test_tracer_needs_only_libc():
+    needed = subprocess.check_output(["objdump", "-p", BUILD / "lib/.libs/libstile-trace.so"], text=True)
+    assert "libc.so" in needed and "libgcc_s" not in needed
+
+
+def test_written_suppressions_hide_old_findings_only():
+    path = folder() / "known"
+    for scene in "opposite_orders", "transfers", "cxx_static_guard":
+        report = trace("check", scene, "--write-suppressions", path)
+        assert report.status == 66 and f"finding:{report.findings[0]['signature']}\n" in path.read_text()
+        if report.findings[0]["kind"] == "lock-order":
+            again = trace("check", scene, "--suppress", path, "--write-suppressions", path)
+            assert (again.status, again.suppressed, again.notes) == (0, 1, []), again.text
+            assert report.findings[0]["signature"] in path.read_text()
+    trace("check", "opposite_orders", "--write-suppressions", path)
+    report = trace("check", "two_separate_inversions", "--suppress", path)
+    assert (report.status, len(report.findings), report.suppressed) == (66, 1, 1), report.text
+
+
+def test_suppression_that_matched_nothing_is_noted():
+    run = suppressing(b"lock:apple\n\nfunction:gone\nlock:banana")
+    assert run.returncode == 0 and run.stderr.count("matched nothing") == 1, run.stderr
+    assert "patterns:3: 'function:gone' matched nothing" in run.stderr
 
 
 def suppressing(content, scene="opposite_orders"):

@@ -16,10 +16,30 @@
 void add_note(json_t *notes, struct image *image, const char *text)
 {
     json_t *process = describe_process(image);
-    json_t *note = json_sprintf("%s (pid %d): %s", basename(text_at(process, "program")),
-                                (int)image->pid, text);
+    json_t *note = json_own_text(format_text(
+        "%s (pid %d): %s", basename(text_at(process, "program")), (int)image->pid, text));
     json_decref(process);
     json_append_unique(notes, note, MAX_NOTES);
+}
+
+static void note_untraced_offspring(json_t *notes, struct image *image)
+{
+    struct trace_untraced untraced = recording_untraced(&image->recording);
+    if (untraced.children > 0) {
+        char *text = format_text("forked %u process%s that could not be traced, as in a sandbox",
+                                 untraced.children, untraced.children == 1 ? "" : "es");
+        add_note(notes, image, text);
+        free(text);
+    }
+    if (untraced.programs > 0) {
+        char *text = format_text("started %s", untraced.first_program);
+        if (untraced.programs > 1)
+            append_text(&text, " and %u more", untraced.programs - 1);
+        append_text(&text, ", which could not be traced: static, privileged, or with LD_PRELOAD or "
+                           "STILE_TRACE cleared");
+        add_note(notes, image, text);
+        free(text);
+    }
 }
 
 void note_omissions(json_t *notes, struct image *image)
@@ -55,27 +75,21 @@ void note_omissions(json_t *notes, struct image *image)
     }
     if (image->recording.damaged)
         add_note(notes, image, "overwrote part of its recording; what was unreadable was left out");
-    uint32_t children = recording_untraced_children(&image->recording);
-    if (children > 0 && !image->recording.damaged) {
-        char *text = format_text("forked %u process%s that could not be traced, as in a sandbox",
-                                 children, children == 1 ? "" : "es");
-        add_note(notes, image, text);
-        free(text);
-    }
+    else
+        note_untraced_offspring(notes, image);
 }
 
-void note_untraced(json_t *notes, const struct snapshot *snapshot)
+void note_untraced(json_t *notes_by_pid, const struct snapshot *snapshot)
 {
     for (size_t i = 0; i < snapshot->processes.count; i++) {
         const struct wait_process *process = snapshot->processes.items[i];
         if (!process->own || !process->age || process->threads.count == 0 ||
-            snapshot_image(snapshot, process))
+            snapshot_image(snapshot, process) || json_object_size(notes_by_pid) == MAX_NOTES)
             continue;
-        char *note =
-            format_text("%s (pid %d) was not traced: it is static, privileged or in a "
-                        "sandbox, or its environment was cleared. Its lock orders were not checked",
-                        basename(process->program), (int)process->status.pid);
-        json_append_unique(notes, json_own_text(note), MAX_NOTES);
+        char *note = format_text("%s (pid %d) was not traced, so its lock orders were not checked",
+                                 basename(process->program), (int)process->status.pid);
+        json_object_set_new(notes_by_pid, count_text(process->status.pid).text,
+                            json_own_text(note));
     }
 }
 

@@ -13,8 +13,8 @@ void add_note(json_t *notes, struct image *image, const char *text);
 /* Appends a note for each limit that the recording ran into, and if it is damaged. */
 void note_omissions(json_t *notes, struct image *image);
 
-/* Appends a note for each of CMD's processes that runs without a recording. */
-void note_untraced(json_t *notes, const struct snapshot *snapshot);
+/* Sets a note for each of CMD's processes that has no recording so far, under count_text(pid). */
+void note_untraced(json_t *notes_by_pid, const struct snapshot *snapshot);
 
 /* For a session that has ended. Adds to `notes` what it missed, and shares that array. */
 json_t *new_report(const char *format, const struct session *session, json_t *notes);

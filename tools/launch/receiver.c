@@ -9,11 +9,11 @@
 #include <sys/random.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "base/message.h"
 #include "sys/observe.h"
+#include "trace/socket.h"
 
 /* Anyone may connect, so idle connections must not use up descriptors. The oldest is closed. */
 #define MAX_CONNECTIONS 512
@@ -28,17 +28,30 @@ static bool random_key(char key[TRACE_KEY_SIZE + 1])
     return true;
 }
 
+/* Returns the socket, or -1. */
+static int listen_at(const char *name, bool by_file)
+{
+    struct sockaddr_un address;
+    socklen_t length = trace_socket_address(&address, name, by_file);
+    int listener = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    /* As with the abstract name, any user may connect, and only the token counts. */
+    mode_t mask = umask(0);
+    bool open = listener >= 0 && bind(listener, (struct sockaddr *)&address, length) == 0 &&
+                listen(listener, SOMAXCONN) == 0;
+    umask(mask);
+    if (!open && listener >= 0)
+        close(listener);
+    return open ? listener : -1;
+}
+
 bool receiver_open(struct receiver *receiver, enum trace_mode mode)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    char *name = address.sun_path + 1;
-    *receiver = (struct receiver){
-        .listener = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)};
-    bool open = receiver->listener >= 0 && random_key(name) && random_key(receiver->token) &&
-                bind(receiver->listener, (struct sockaddr *)&address,
-                     offsetof(struct sockaddr_un, sun_path) + 1 + TRACE_KEY_SIZE) == 0 &&
-                listen(receiver->listener, SOMAXCONN) == 0;
+    *receiver = (struct receiver){.listeners = {-1, -1}};
+    char *name = receiver->name;
+    bool open = random_key(name) && random_key(receiver->token) &&
+                (receiver->listeners[0] = listen_at(name, false)) >= 0;
     if (open) {
+        receiver->listeners[1] = listen_at(name, true);
         char *setting = format_text("%u:%d:%u:%s:%s", mode, (int)getpid(), (unsigned)geteuid(),
                                     name, receiver->token);
         open = setenv(TRACE_VARIABLE, setting, 1) == 0;
@@ -111,7 +124,9 @@ bool receiver_take(struct receiver *receiver, struct received *received)
     size_t position = 0;
     for (int accepted = 0; accepted < MAX_CONNECTIONS;) {
         if (position == receiver->connections.count) {
-            int connection = accept4(receiver->listener, NULL, NULL, SOCK_CLOEXEC);
+            int connection = accept4(receiver->listeners[0], NULL, NULL, SOCK_CLOEXEC);
+            if (connection < 0)
+                connection = accept4(receiver->listeners[1], NULL, NULL, SOCK_CLOEXEC);
             if (connection < 0)
                 return false;
             if (receiver->connections.count == MAX_CONNECTIONS)
@@ -137,5 +152,11 @@ void receiver_close(struct receiver *receiver)
     while (receiver->connections.count > 0)
         disconnect(receiver, receiver->connections.count - 1);
     free(receiver->connections.items);
-    close(receiver->listener);
+    close(receiver->listeners[0]);
+    if (receiver->listeners[1] >= 0) {
+        struct sockaddr_un address;
+        trace_socket_address(&address, receiver->name, true);
+        unlink(address.sun_path);
+        close(receiver->listeners[1]);
+    }
 }

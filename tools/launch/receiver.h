@@ -1,4 +1,4 @@
-/* The socket to which traced processes send their recordings. It is in the abstract namespace. */
+/* The sockets to which traced processes send their recordings; see trace/socket.h. */
 #ifndef STILE_TOOLS_LAUNCH_RECEIVER_H
 #define STILE_TOOLS_LAUNCH_RECEIVER_H
 
@@ -8,7 +8,8 @@
 #include "trace/format.h"
 
 struct receiver {
-    int listener;
+    int listeners[2]; /* the abstract one, and the file, which is -1 if /tmp cannot be written */
+    char name[TRACE_KEY_SIZE + 1];
     char token[TRACE_KEY_SIZE + 1];
     ARRAY(int) connections; /* connected, but yet to send */
 };

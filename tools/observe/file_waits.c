@@ -32,7 +32,7 @@ void free_open_files(struct open_files *files)
     free(files);
 }
 
-/* Links are read, and never followed: that could block on a dead server. */
+/* Links are only read: to follow them all could block on a dead server. */
 static const struct open_files *all_open_files(struct snapshot *snapshot)
 {
     if (snapshot->open_files)
@@ -103,6 +103,22 @@ static bool has_conflicting_lock(const struct claim *claim, const struct open_fi
     return false;
 }
 
+/* Two files may have one path, as deleted ones and those of containers do. */
+static bool is_same_file(const struct claim *claim, const struct open_file *file)
+{
+    struct statx found[2];
+    const struct open_file both[] = {{claim->pid, claim->fd, 0}, *file};
+    for (int i = 0; i < 2; i++) {
+        char path[48];
+        snprintf(path, sizeof path, "/proc/%d/fd/%d", both[i].pid, both[i].fd);
+        if (statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, STATX_INO, &found[i]) != 0)
+            return false;
+    }
+    return found[0].stx_ino == found[1].stx_ino &&
+           found[0].stx_dev_major == found[1].stx_dev_major &&
+           found[0].stx_dev_minor == found[1].stx_dev_minor;
+}
+
 /* As when one command of a pipeline runs under sudo. */
 static bool has_hidden_relative(const struct snapshot *snapshot, const struct wait_process *process)
 {
@@ -130,8 +146,9 @@ static void find_wakers(struct snapshot *snapshot, struct wait_thread *thread,
         if (file->target != target || file->pid == last)
             continue;
         char *info = read_proc_file("%d/fdinfo/%d", file->pid, file->fd);
-        if (info && (claim->sort == PIPE_END ? is_other_end(claim, info)
-                                             : has_conflicting_lock(claim, file, info))) {
+        if (info && (claim->sort == PIPE_END
+                         ? is_other_end(claim, info)
+                         : has_conflicting_lock(claim, file, info) && is_same_file(claim, file))) {
             struct wait_process *process = take_in_process(snapshot, last = file->pid);
             all_known = process;
             APPEND(*wakers, process);

@@ -9,6 +9,7 @@
 #include <sys/syscall.h>
 
 #include "observe/recognise.h"
+#include "sync/rwlock.h"
 #include "sys/descriptor.h"
 
 /* Frames, above those of the C library, in which a lock of the program's own is looked for. */
@@ -23,7 +24,7 @@ struct futex {
     uint64_t address;
     unsigned command;
     uint32_t expected;
-    bool any_class;
+    uint32_t classes;
     enum {
         BY_PROGRAM,
         BY_GLIBC,
@@ -166,6 +167,18 @@ static bool recognise_join(const struct futex *futex)
     return true;
 }
 
+static bool has_any_class(const struct futex *futex)
+{
+    return futex->classes == ANY_CLASS;
+}
+
+/* A program that jumps to a stripped preload leaves no name. */
+static bool is_stiles_rwlock(const struct futex *futex)
+{
+    return futex->caller == BY_PRELOAD && !has_any_class(futex) &&
+           (futex->classes == CLASS_READER || (futex->expected & WRITERS_ASLEEP));
+}
+
 /* glibc's rwlock has three futexes, and Stile's one, or a second to keep readers out. */
 static void locate_rwlock(const struct futex *futex)
 {
@@ -175,12 +188,13 @@ static void locate_rwlock(const struct futex *futex)
         HELD_AND_AWAITED = 3,
     };
     struct wait *wait = &futex->thread->wait;
-    wait->reading = is_called(futex, "rdlock") || is_called(futex, "read_lock");
+    wait->reading =
+        is_called(futex, "rdlock") || (futex->caller != BY_GLIBC && futex->classes == CLASS_READER);
     if (futex->caller == BY_GLIBC && !wait->reading)
         wait->address -= futex->expected == HELD_AND_AWAITED ? WRITERS : WRITE_PHASE;
     else if (futex->caller == BY_GLIBC && futex->expected == HELD_AND_AWAITED)
         wait->address -= WRITE_PHASE;
-    if (futex->caller == BY_GLIBC || (futex->caller == BY_PRELOAD && !futex->any_class))
+    if (futex->caller == BY_GLIBC || (futex->caller == BY_PRELOAD && !has_any_class(futex)))
         find_rwlock_writer(futex->snapshot, futex->thread);
 }
 
@@ -200,9 +214,11 @@ static enum wait_kind kind_in_library(const struct futex *futex)
     enum wait_kind kind = match(futex, library_clues, futex->library_names);
     /* A woken condvar waiter sleeps on its mutex in another way than it did on the condvar. */
     bool relocks = futex->caller == BY_GLIBC ? futex->command != FUTEX_WAIT_BITSET
-                                             : futex->caller == BY_PRELOAD && !futex->any_class;
+                                             : futex->caller == BY_PRELOAD && !has_any_class(futex);
     if (kind == WAIT_CONDVAR && relocks)
         kind = WAIT_MUTEX;
+    if (kind == WAIT_NONE && is_stiles_rwlock(futex))
+        kind = WAIT_RWLOCK;
     if ((kind == WAIT_MUTEX || kind == WAIT_NONE) && futex->caller != BY_LIBSTILE &&
         recognise_mutex(futex->snapshot, futex->thread))
         return futex->thread->wait.kind;
@@ -243,7 +259,7 @@ bool recognise_futex(struct snapshot *snapshot, struct wait_thread *thread)
         .address = arguments[0],
         .command = (unsigned)arguments[1] & (unsigned)FUTEX_CMD_MASK,
         .expected = (uint32_t)arguments[2],
-        .any_class = (uint32_t)arguments[5] == FUTEX_BITSET_MATCH_ANY,
+        .classes = (uint32_t)arguments[5],
     };
     if (!is_futex_wait(&futex))
         return false;

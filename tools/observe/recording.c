@@ -121,9 +121,12 @@ bool recording_fork_site(struct recording *recording, uint32_t tid, uint64_t loc
     return false;
 }
 
-uint32_t recording_untraced_children(const struct recording *recording)
+struct trace_untraced recording_untraced(const struct recording *recording)
 {
-    return load(&header_of(recording)->untraced_children, RELAXED);
+    struct trace_untraced untraced;
+    copy(&untraced, &header_of(recording)->untraced, sizeof untraced);
+    untraced.first_program[sizeof untraced.first_program - 1] = '\0';
+    return untraced;
 }
 
 bool recording_held_lock(struct recording *recording, const struct trace_hold *hold,

@@ -41,8 +41,8 @@ struct trace_span_class recording_span_class(const struct recording *recording, 
 bool recording_fork_site(struct recording *recording, uint32_t tid, uint64_t lock,
                          struct trace_site_at_fork *out);
 
-/* trace_header.untraced_children */
-uint32_t recording_untraced_children(const struct recording *recording);
+/* What the process says of others that it started and that are not traced; see trace_header. */
+struct trace_untraced recording_untraced(const struct recording *recording);
 
 /* Whether the hold is in force. If so, leaves its lock in `*lock`. */
 bool recording_held_lock(struct recording *recording, const struct trace_hold *hold,

@@ -90,13 +90,14 @@ static int64_t poll_processes(struct session *session)
 static void await_events(const struct session *session, int64_t ns)
 {
     const struct receiver *receiver = &session->receiver;
-    struct pollfd *sources = allocate(receiver->connections.count + 2, sizeof *sources);
+    struct pollfd *sources = allocate(receiver->connections.count + 3, sizeof *sources);
     sources[0] = (struct pollfd){session->child.signals, POLLIN, 0};
-    sources[1] = (struct pollfd){receiver->listener, POLLIN, 0};
+    sources[1] = (struct pollfd){receiver->listeners[0], POLLIN, 0};
+    sources[2] = (struct pollfd){receiver->listeners[1], POLLIN, 0};
     for (size_t i = 0; i < receiver->connections.count; i++)
-        sources[i + 2] = (struct pollfd){receiver->connections.items[i], POLLIN, 0};
+        sources[i + 3] = (struct pollfd){receiver->connections.items[i], POLLIN, 0};
     struct timespec timeout = timespec_from_ns(ns > 0 ? ns : 0);
-    ppoll(sources, receiver->connections.count + 2, &timeout, NULL);
+    ppoll(sources, receiver->connections.count + 3, &timeout, NULL);
     free(sources);
 }
 

@@ -85,8 +85,10 @@ void print_finding(FILE *out, const json_t *finding, bool timed)
     const json_t *process = json_object_get(finding, "process");
     const json_t *threads = json_object_get(finding, "threads");
     const json_t *fork = json_object_get(finding, "fork");
-    struct page page = {out, number_at(process, "pid"), strcmp(kind->name, "lock-order") == 0,
-                        timed, NULL};
+    struct page page = {.out = out,
+                        .pid = number_at(process, "pid"),
+                        .past = strcmp(kind->name, "lock-order") == 0,
+                        .timed = timed};
     fprintf(out, "stile: %s in %s (pid %lld): ", kind->title, basename(text_at(process, "program")),
             page.pid);
     if (kind->summary)

@@ -64,7 +64,8 @@ static void print_explanation(FILE *out, const json_t *explanation, bool timed)
         fputs("\nThe other threads:\n", out);
     struct page page = {.out = out,
                         .pid = number_at(json_object_get(explanation, "process"), "pid"),
-                        .timed = timed};
+                        .timed = timed,
+                        .brief = count > 0};
     print_threads(&page, threads);
     end_page(&page);
 }

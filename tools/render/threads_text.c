@@ -13,6 +13,7 @@
 /* The JSON has the rest. */
 #define SHOWN_THREADS  32
 #define SHOWN_FRAMES   12
+#define BRIEF_FRAMES   4
 #define SHOWN_BLOCKERS 3
 #define SHOWN_NESTINGS 4
 
@@ -147,6 +148,7 @@ static void print_wait(struct page *page, const json_t *thread, const json_t *wa
         json_array_size(processes) ? processes : json_object_get(wait, "behind");
     const json_t *lock = json_object_get(wait, "lock");
     bool known = json_array_size(blockers) > 0;
+    bool is_monitor = lock && strcmp(text_at(lock, "kind"), "monitor") == 0;
     if (text_at(wait, "call")) {
         fprintf(page->out, "sleeps in %s", text_at(wait, "call"));
     } else if (flag_at(wait, "join")) {
@@ -159,11 +161,13 @@ static void print_wait(struct page *page, const json_t *thread, const json_t *wa
         print_use(page, wait);
         if (known)
             fputs(words_before_blockers(wait), page->out);
+        else if (is_monitor)
+            fputs(", whose holder jstack can name", page->out);
         else if (strcmp(verb, "waits for") == 0)
             fputs(", whose holder is not known", page->out);
     }
     print_blockers(page, thread, blockers);
-    if (flag_at(wait, "timed"))
+    if (flag_at(wait, "timed") && !is_monitor) /* The JVM only looks again. */
         fputs(", with a time-out", page->out);
 }
 
@@ -231,7 +235,7 @@ static void print_frames(struct page *page, const json_t *stack, struct span spa
             fputs("    <signal handler called>\n", page->out);
         if (i > span.first && !is_worth_showing(stack, i))
             continue;
-        if (shown++ == SHOWN_FRAMES) {
+        if (shown++ == (page->brief ? BRIEF_FRAMES : SHOWN_FRAMES)) {
             fputs("    ...\n", page->out);
             return;
         }
