@@ -159,18 +159,26 @@ static bool was_signalled(const waiter_t *self)
            (load(&self->cond->state, RELAXED) & COND_SIGNALS) != self->signals;
 }
 
+/* A wake that was not for this sleeper can only have been for another that is still there. */
+static bool is_only_sleeper(const waiter_t *self)
+{
+    return (load(&self->cond->state, RELAXED) & COND_REFS) == COND_ONE_REF;
+}
+
 static int sleep_until_woken(waiter_t *self, struct deadline deadline, bool cancellable)
 {
-    uint32_t *sequence = &self->cond->sequence;
-    int result;
-    do
-        result = (cancellable ? stile__futex_wait_cancellable
-                              : stile__futex_wait)(sequence, self->sequence, ANY_CLASS, deadline);
-    while (result == EINTR);
-
-    if (result == 0 && !was_signalled(self))
-        wake_all_sleepers(self->cond);
-    return deadline_error(result);
+    for (;;) {
+        int result = (cancellable ? stile__futex_wait_cancellable : stile__futex_wait)(
+            &self->cond->sequence, self->sequence, ANY_CLASS, deadline);
+        if (result == EINTR)
+            continue;
+        if (was_signalled(self) || result != 0)
+            return deadline_error(result);
+        if (!is_only_sleeper(self)) {
+            wake_all_sleepers(self->cond);
+            return 0;
+        }
+    }
 }
 
 int stile__futex_cond_await(waiter_t *self, struct deadline deadline, bool cancellable)

@@ -52,7 +52,9 @@
 #ifndef STREAK_LENGTH
 #define STREAK_LENGTH 1023
 #endif
-#define STREAK     (STREAK_LENGTH * ONE_READ)
+#define STREAK (STREAK_LENGTH * ONE_READ)
+
+/* Where writes have been that rare they probably still are. One run of fewer reads ends this. */
 #define HEAD_START (STREAK_LENGTH * 7 / 8 * ONE_READ)
 
 #define MAX_READERS (1 << 30)

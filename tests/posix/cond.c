@@ -1,3 +1,6 @@
+#include <linux/futex.h>
+#include <sys/syscall.h>
+
 #include "posix/harness.h"
 #include "posix/kinds.h"
 
@@ -108,6 +111,28 @@ TEST(a_wait_leaves_a_recursive_mutex_at_its_depth)
     OK(pthread_mutex_unlock(&monitor.mutex));
     OK(pthread_mutex_unlock(&monitor.mutex));
     EXPECT(pthread_mutex_unlock(&monitor.mutex), EPERM);
+}
+
+static void *wait_once(void *returned)
+{
+    OK(pthread_mutex_lock(&monitor.mutex));
+    OK(pthread_cond_wait(&monitor.cond, &monitor.mutex));
+    STORE(*(bool *)returned, true);
+    return unlock_mutex(&monitor.mutex);
+}
+
+/* Such a wake comes from the last unlock of a lock that once lay in the same memory. */
+TEST(a_stray_futex_wake_does_not_end_a_lone_wait)
+{
+    struct worker waiter;
+    bool returned = false;
+    start_blocked(&waiter, wait_once, &returned);
+    for (size_t at = 0; at < sizeof monitor.cond; at += sizeof(uint32_t))
+        TRUE(syscall(SYS_futex, (char *)&monitor.cond + at, FUTEX_WAKE_PRIVATE, 1) >= 0);
+    worker_await_sleep(&waiter);
+    TRUE(!LOAD(returned));
+    OK(pthread_cond_signal(&monitor.cond));
+    OK(worker_join(&waiter));
 }
 
 TEST(a_signal_with_no_waiter_is_forgotten)

@@ -13,6 +13,21 @@ static void *hold_to_read(void *until)
     return NULL;
 }
 
+/* Other tests warm a lock up like this, and mean to reach the readers' slots. */
+TEST(a_lock_that_is_read_much_becomes_biased_and_sooner_the_second_time)
+{
+    const uint64_t *state = &as_rwlock(&rwlock)->core.state;
+    int reads[2] = {0};
+    for (int round = 0; round < COUNT(reads); round++) {
+        for (; !(*state & BIASED); reads[round]++) {
+            TRUE(reads[round] < 2000);
+            OK(visit_to_read(&rwlock));
+        }
+        OK(visit_to_write(&rwlock));
+    }
+    TRUE(reads[1] < reads[0] / 2);
+}
+
 /* A writer waits for a holder that waits for this reader. Returns whether the reader slept. */
 static bool is_held_back(void)
 {
