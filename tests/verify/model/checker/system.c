@@ -321,3 +321,9 @@ void stile__observe_acquire(void *address)
     (void)address;
     unobserved();
 }
+
+void stile__observe_wake(const struct wake_observation *wake)
+{
+    (void)wake;
+    unobserved();
+}
