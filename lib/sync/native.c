@@ -116,7 +116,7 @@ static struct spinner_times *times_of(stile_sem_t *sem)
 
 static int wait_on_sem(stile_sem_t *sem, struct deadline deadline)
 {
-    return sem_take_fast(sem) ? 0 : stile__sem_wait(sem, times_of(sem), deadline, false);
+    return stile__sem_wait(sem, times_of(sem), deadline, false);
 }
 
 int stile_sem_init(stile_sem_t *sem, unsigned count)
@@ -129,7 +129,7 @@ int stile_sem_init(stile_sem_t *sem, unsigned count)
 
 void stile_sem_wait(stile_sem_t *sem)
 {
-    ON_LOCK(SEM_WAIT, FOREVER, sem, wait_on_sem(sem, NO_DEADLINE));
+    ON_TAKING(SEM_WAIT, FOREVER, sem, sem_take_fast(sem), wait_on_sem(sem, NO_DEADLINE));
 }
 
 bool stile_sem_try_wait(stile_sem_t *sem)
@@ -139,13 +139,14 @@ bool stile_sem_try_wait(stile_sem_t *sem)
 
 int stile_sem_wait_until(stile_sem_t *sem, const struct timespec *deadline)
 {
-    return ON_LOCK(SEM_WAIT, TIMED, sem, wait_on_sem(sem, monotonic_deadline(deadline)));
+    return ON_TAKING(SEM_WAIT, TIMED, sem, sem_take_fast(sem),
+                     wait_on_sem(sem, monotonic_deadline(deadline)));
 }
 
 int stile_sem_post(stile_sem_t *sem)
 {
     observe_release(sem);
-    OBSERVE_WAKE(OBSERVE_POST, sem, NULL);
+    OBSERVE_WAKE(OBSERVE_POST, sem, &sem->hints);
     return sem_give(sem, times_of(sem));
 }
 

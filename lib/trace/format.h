@@ -199,11 +199,14 @@ struct trace_lock {
             int64_t sampled_at;
             uint32_t last_charged; /* a site */
             uint32_t counted;      /* acquisitions that `held` speaks for, modulo 2^32 */
-            uint16_t stats;        /* its record in TABLE_STATS */
             uint8_t burst; /* acquisitions still to be sampled because of recent contention */
             uint8_t period_log;
             uint8_t sampled; /* some hold was not timed */
             uint8_t charged; /* a holder was, after the latest waiter came, and `sampled` is set */
+            /* These outlast the object, if the record is recycled for the next at its address. */
+            uint16_t stats;  /* its record in TABLE_STATS */
+            uint8_t tagged;  /* never set in a check */
+            uint8_t claimed; /* by a thread that is deciding whether to recycle it */
         };
     };
 };

@@ -17,10 +17,10 @@ enum {
 /* Nanoseconds. Spinning cannot bridge such a hold, so no better lock would shorten its waits. */
 #define LONG_HOLD 50000
 
-/* Whether delay is charged to holders. A semaphore may turn out to be used as a lock. */
+/* Whether delay is charged to holders. A semaphore or futex may turn out to be used as a lock. */
 static inline bool kind_has_holders(unsigned kind)
 {
-    return kind_is_lock(kind) || kind == KIND_SEM;
+    return kind_is_lock(kind) || kind == KIND_SEM || kind == KIND_FUTEX;
 }
 
 static inline uint64_t acquisitions_of(const struct trace_lock *lock)

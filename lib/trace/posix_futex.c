@@ -29,15 +29,20 @@ static void note_wait(const struct call *call, uint64_t earlier_value, uint32_t 
     fetch_add(&segment()->stats[call->stats].judged, 1, RELAXED);
     struct futex_waits *last = &stile__self.futex;
     uint32_t waits = last->word == call->object.address ? last->waits : 0;
-    *last = (struct futex_waits){call->object.address, lock, call->stats, waits + 1};
+    *last = (struct futex_waits){call->object.address, call->stats, waits + 1};
 }
 
-static void note_wake(const void *word)
+static void note_wake(uint32_t *word, const struct origin *origin)
 {
+    struct trace_lock *lock =
+        word ? find_lock(&(struct object){word, NULL, KIND_FUTEX, false}) : NULL;
+    if (!lock)
+        return;
+    stile__profile_charge_waker(lock, origin);
     struct futex_waits *last = &stile__self.futex;
     if (last->word != word)
         return;
-    if (load(&last->lock->repeats, RELAXED))
+    if (load(&lock->repeats, RELAXED))
         fetch_add(&segment()->stats[last->stats].lock_like, last->waits, RELAXED);
     last->word = NULL;
 }
@@ -66,7 +71,7 @@ long stile__traced_futex(const struct futex_call *futex, uintptr_t pc, uintptr_t
     if (!mode_is(TRACE_PROFILE) || !thread_is_traced())
         return stile__posix_futex(futex);
     if (!futex_op_waits(futex->op)) {
-        note_wake(futex->word);
+        note_wake(futex->word, &origin);
         stile__profile_wakes(futex->word, (int32_t)futex->value, &origin);
         return call_kernel(futex);
     }

@@ -235,3 +235,11 @@ void stile__profile_posts(const struct object *object, const struct origin *orig
     if (load(&lock->delay, RELAXED) & WAITER_MASK)
         stile__wake_by_holder(object->address, stile__stack_of(origin), stile__now());
 }
+
+void stile__profile_charge_waker(struct trace_lock *lock, const struct origin *origin)
+{
+    if (load(&lock->delay, RELAXED) & WAITER_MASK)
+        charge_holder(
+            lock, (struct trace_site_key){.stack = stile__stack_of(origin), .role = ROLE_HOLDER}, 0,
+            stile__now());
+}

@@ -52,7 +52,7 @@ static inline bool profile_skips_sample(const struct trace_lock *lock)
     return load(&lock->countdown, RELAXED) > 0;
 }
 
-/* Whether, besides, its stack is known at a glance. If so, leaves that in `*stack`. */
+/* Whether, besides, its stack is in the trie already. If so, leaves that in `*stack`. */
 static inline bool profile_is_quick(const struct trace_lock *lock, const struct origin *origin,
                                     uint32_t *stack)
 {
@@ -97,6 +97,10 @@ void stile__profile_charge_wake_up(struct trace_lock *lock, int64_t now);
 /* Before a semaphore is posted. Safe in a signal handler. */
 void stile__profile_posts(const struct object *object, const struct origin *origin);
 
+/* Before a futex is woken. If it is a lock, the waker is the holder that its waiters have waited
+ * for. */
+void stile__profile_charge_waker(struct trace_lock *lock, const struct origin *origin);
+
 /* Before up to `count` threads that wait on a condition variable, semaphore or futex are woken. */
 void stile__profile_wakes(const void *address, int32_t count, const struct origin *origin);
 
@@ -117,6 +121,12 @@ void stile__span_add(struct trace_site_key key, int64_t begin, int64_t end,
 /* Under the table lock. */
 void stile__stats_open(struct trace_lock *lock, uintptr_t address);
 void stile__stats_close(struct trace_lock *lock);
+
+/*
+ * Closes and opens the claimed record, for a new object at its address that was first used at
+ * `stack`. Returns false, having done nothing, if that needs the table lock.
+ */
+bool stile__stats_recycle(struct trace_lock *lock, uint32_t stack);
 
 /* The row that a wait counts in. A lock that is waited for may leave its group for its own. */
 uint16_t stile__stats_for_wait(struct trace_lock *lock);

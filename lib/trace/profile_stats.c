@@ -21,23 +21,36 @@ static uint32_t rows_used(void)
     return load(&segment()->header.tables[TABLE_STATS].used, RELAXED);
 }
 
-static struct trace_stats *group_of(uint32_t stack, uint8_t kind)
+static uint32_t *group_chain(uint32_t stack, uint8_t kind)
+{
+    return &segment()->group_chains[hash_step(kind, (uint64_t)stack << 8) % GROUP_CHAINS];
+}
+
+static struct trace_stats *find_group(uint32_t stack, uint8_t kind)
 {
     struct trace_stats *stats = segment()->stats;
-    uint32_t *chain =
-        &segment()->group_chains[hash_step(kind, (uint64_t)stack << 8) % GROUP_CHAINS];
-    for (uint32_t i = *chain; i; i = stats[i].next) {
+    /* Pairs with group_of. */
+    for (uint32_t i = load(group_chain(stack, kind), ACQUIRE); i; i = stats[i].next) {
         if (stats[i].identity.first_stack == stack && stats[i].identity.kind == kind)
             return &stats[i];
     }
+    return NULL;
+}
+
+static struct trace_stats *group_of(uint32_t stack, uint8_t kind)
+{
+    struct trace_stats *stats = segment()->stats;
+    struct trace_stats *group = find_group(stack, kind);
+    if (group)
+        return group;
     if (stack && rows_used() >= ROOM_FOR_GROUPS) {
         note_omission(OMITTED_FROM(TABLE_STATS));
         return group_of(0, kind);
     }
     uint32_t index = stile__table_extend(TABLE_STATS);
     stats[index].identity = (struct trace_identity){.first_stack = stack, .kind = kind};
-    stats[index].next = *chain;
-    *chain = index;
+    stats[index].next = *group_chain(stack, kind);
+    store(group_chain(stack, kind), index, RELEASE);
     return &stats[index];
 }
 
@@ -54,7 +67,7 @@ static void give_own_row(struct trace_lock *lock, uintptr_t address, struct trac
     stats->identity = lock->identity;
     stats->identity.address = address;
     stats->members = 1;
-    group->members--;
+    fetch_sub(&group->members, 1, RELAXED);
     store(&group->own_rows, group->own_rows + 1, RELAXED);
     store(&lock->stats, (uint16_t)index, RELEASE);
 }
@@ -63,7 +76,7 @@ void stile__stats_open(struct trace_lock *lock, uintptr_t address)
 {
     struct trace_stats *group = group_of(lock->identity.first_stack, lock->identity.kind);
     lock->stats = (uint16_t)(group - segment()->stats);
-    group->members++;
+    fetch_add(&group->members, 1, RELAXED);
     if (may_have_own_row(lock, group, OWN_ROWS_AT_FIRST_USE, ROOM_AT_FIRST_USE))
         give_own_row(lock, address, group);
 }
@@ -71,9 +84,29 @@ void stile__stats_open(struct trace_lock *lock, uintptr_t address)
 void stile__stats_close(struct trace_lock *lock)
 {
     struct trace_stats *stats = &segment()->stats[lock->stats];
-    stats->acquisitions += acquisitions_of(lock);
-    stats->held += lock->held;
-    stats->sampled |= is_sampled(lock);
+    fetch_add(&stats->acquisitions, acquisitions_of(lock), RELAXED);
+    fetch_add(&stats->held, lock->held, RELAXED);
+    if (is_sampled(lock))
+        store(&stats->sampled, true, RELAXED);
+}
+
+#define CLEAR_FIELDS(lock, first, end)                                                             \
+    memset((char *)(lock) + offsetof(struct trace_lock, first), 0,                                 \
+           offsetof(struct trace_lock, end) - offsetof(struct trace_lock, first))
+
+bool stile__stats_recycle(struct trace_lock *lock, uint32_t stack)
+{
+    struct trace_stats *group = find_group(stack, lock->identity.kind);
+    if (!group || may_have_own_row(lock, group, OWN_ROWS_AT_FIRST_USE, ROOM_AT_FIRST_USE))
+        return false;
+    stile__stats_close(lock);
+    CLEAR_FIELDS(lock, writes, stamp);
+    CLEAR_FIELDS(lock, reads, stats);
+    store(&lock->stamp, lock->stamp + 1, RELAXED);
+    lock->identity.first_stack = stack;
+    lock->stats = (uint16_t)(group - segment()->stats);
+    fetch_add(&group->members, 1, RELAXED);
+    return true;
 }
 
 uint16_t stile__stats_for_wait(struct trace_lock *lock)

@@ -132,6 +132,6 @@ void stile__profile_end(struct call *call, enum outcome outcome)
         call->waiting = true;
     }
     int64_t now = call->waiting ? stop_waiting(call, outcome) : 0;
-    if (outcome == OUTCOME_TAKEN && can_be_held(call))
+    if (outcome == OUTCOME_TAKEN && can_be_held(call) && call->object.kind != KIND_FUTEX)
         stile__profile_took(call, now);
 }

@@ -1,7 +1,19 @@
 #include "trace/registry.h"
 
+#include <sched.h>
+
 #include "trace/profile.h"
 #include "trace/unpublished.h"
+
+/*
+ * The table lock costs two system calls, and a program may make a mutex and a condition variable
+ * for each wait. So a profile keeps the record of a destroyed object that had a tag, and recycles
+ * it for the next at that address without that lock. Past this many records it frees them.
+ */
+#define ROOM_FOR_DESTROYED (TRACE_MAX_LOCKS / 16)
+
+/* A claim is brief, but its thread may be stopped. After so many yields, go unrecorded. */
+#define CLAIM_TRIES 1000
 
 static uint32_t *chain_of(uintptr_t address)
 {
@@ -79,10 +91,12 @@ static struct trace_lock *make_record(const struct object *object, uint32_t stac
                                       !module && object->may_be_shared};
     *lock = (struct trace_lock){
         .identity = identity, .stamp = lock->stamp, .generation = lock->generation};
-    if (mode_is(TRACE_PROFILE))
+    if (mode_is(TRACE_PROFILE)) {
+        lock->tagged = object->tag != NULL;
         stile__stats_open(lock, address);
-    else if (kind_is_lock(object->kind))
+    } else if (kind_is_lock(object->kind)) {
         stile__note_first_use(address, module, index);
+    }
     store(&lock->identity.address, address, RELEASE);
     store(&lock->next, *chain_of(address), RELEASE);
     store(chain_of(address), index, RELEASE);
@@ -91,12 +105,8 @@ static struct trace_lock *make_record(const struct object *object, uint32_t stac
     return lock;
 }
 
-struct trace_lock *stile__lock_register(const struct object *object, const struct origin *origin)
+static struct trace_lock *find_or_make(const struct object *object, uint32_t stack)
 {
-    if (table_is_full(TABLE_LOCKS) && !load(&stile__tracer.free_locks, RELAXED) &&
-        !stile__lock_at(object->address))
-        return NULL;
-    uint32_t stack = stile__stack_of(origin);
     struct table_guard guard;
     stile__tables_lock(&guard);
     struct trace_lock *lock = find_lock(object);
@@ -106,9 +116,43 @@ struct trace_lock *stile__lock_register(const struct object *object, const struc
     return lock;
 }
 
+/* Of threads that use a new object at once, the first to claim the old record decides for all. */
+static struct trace_lock *succeed(struct trace_lock *old, const struct object *object,
+                                  uint32_t stack)
+{
+    for (int tries = 0; exchange(&old->claimed, true, ACQUIRE); tries++) {
+        if (tries == CLAIM_TRIES || find_lock(object))
+            return find_lock(object);
+        sched_yield();
+    }
+    struct trace_lock *lock = find_lock(object);
+    if (!lock && load(&old->identity.address, ACQUIRE) == (uintptr_t)object->address &&
+        old->identity.kind == object->kind && old->tagged && stile__stats_recycle(old, stack)) {
+        write_tag(object->tag, lock_index(old));
+        lock = old;
+    }
+    lock = lock ? lock : find_or_make(object, stack);
+    store(&old->claimed, false, RELEASE);
+    return lock;
+}
+
+struct trace_lock *stile__lock_register(const struct object *object, const struct origin *origin)
+{
+    if (table_is_full(TABLE_LOCKS) && !load(&stile__tracer.free_locks, RELAXED) &&
+        !stile__lock_at(object->address))
+        return NULL;
+    uint32_t stack = stile__stack_of(origin);
+    struct trace_lock *old =
+        mode_is(TRACE_PROFILE) && object->tag ? stile__lock_at(object->address) : NULL;
+    return old ? succeed(old, object, stack) : find_or_make(object, stack);
+}
+
 void stile__lock_forget(const void *address)
 {
-    if (!is_recording() || stile__self.inside || !stile__lock_at(address))
+    const struct trace_lock *old =
+        is_recording() && !stile__self.inside ? stile__lock_at(address) : NULL;
+    if (!old || (mode_is(TRACE_PROFILE) && old->tagged &&
+                 load(&segment()->header.tables[TABLE_LOCKS].used, RELAXED) < ROOM_FOR_DESTROYED))
         return;
     struct table_guard guard;
     stile__tables_lock(&guard);

@@ -42,7 +42,7 @@ static inline struct trace_lock *find_lock(const struct object *object)
     if (likely(object->tag))
         return find_by_tag(object->address, object->tag);
     struct trace_lock *lock = stile__lock_at(object->address);
-    return lock && lock->identity.kind == object->kind ? lock : NULL;
+    return lock && lock->identity.kind == object->kind && !lock->tagged ? lock : NULL;
 }
 
 /* Gives `object` a record, at its first use. NULL if there is no room. */

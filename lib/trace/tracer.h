@@ -103,7 +103,6 @@ struct traced_thread {
     } charges[CHARGES_KEPT]; /* profile: when this thread last charged a hold of that lock */
     struct futex_waits {
         const void *word;
-        struct trace_lock *lock;
         uint16_t stats;
         uint32_t waits;
     } futex; /* profile: what this thread last waited on, and how often since it last woke that */

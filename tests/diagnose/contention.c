@@ -139,7 +139,7 @@ static void stay_in_handler(int number)
     pause();
 }
 
-/* A waiter stays queued throughout, so that every release owes it something. */
+/* A waiter stays queued throughout, so that every release has delay to be charged. */
 SCENE(brief_holds_around_a_long_one)
 {
     signal(SIGUSR1, stay_in_handler);
@@ -209,6 +209,30 @@ SCENE(short_lived_locks)
         pthread_mutex_lock(&brief);
         pthread_mutex_unlock(&brief);
     }
+}
+
+static pthread_mutex_t *renewed;
+static pthread_barrier_t step;
+
+static VISIBLE void use_renewed(void)
+{
+    for (int i = 0; i < 5000; i++) {
+        pthread_barrier_wait(&step);
+        pthread_mutex_lock(renewed);
+        pthread_mutex_unlock(renewed);
+        if (pthread_barrier_wait(&step) != 0)
+            require(pthread_mutex_destroy(renewed) == 0 && pthread_mutex_init(renewed, NULL) == 0);
+    }
+}
+
+/* Each lock at one address is first used by several threads at once. */
+SCENE(lock_renewed_in_place)
+{
+    renewed = calloc(1, sizeof(pthread_mutex_t));
+    pthread_barrier_init(&step, NULL, WAITERS);
+    for (int i = 0; i < WAITERS; i++)
+        waiters[i] = start("user", use_renewed);
+    join_waiters();
 }
 
 /* Says when it is ready to be ended. */

@@ -1,6 +1,5 @@
 """What `stile profile` measures, whom it charges, and its files."""
 
-import decimal
 import html.parser
 import json
 import os
@@ -133,6 +132,7 @@ def test_contention_at_start_up_is_called_that():
 def test_later_contention_matters_more_than_that_at_start_up():
     report, row = verdict_of("contention_at_start_and_later", "long-holds", "apple")
     assert row["when"] == "end" and row_called("banana", report.locks)["when"] == "start"
+    assert re.search(r"Contention\n.*\n.*mutex apple\n.*mutex banana", report.text), report.text
 
 
 def test_verdict_is_plain_when_locks_are_not_the_problem():
@@ -189,6 +189,7 @@ def test_wait_that_times_out_has_no_waker():
 def test_futex_is_a_lock_only_if_it_is_used_as_one():
     report, row = verdict_of("futex_as_lock", "unknown", "latch")
     assert row["kind"] == "futex" and functions(row["wakers"][0]["stack"])[0] == "hold_latch"
+    assert functions(row["releasers"][0]["stack"])[:2] == ["hold_latch", "futex_as_lock"], report.text
     assert re.search(r"Contention\n.*\n.*futex latch", report.text), report.text
     report = trace("profile", "futex_as_condition")
     assert report.verdict["kind"] == "none" and row_called("turn", report.waits)["waits"] > 20
@@ -198,7 +199,7 @@ def traced_events(scene):
     """Also checks what the format asks: that slices nest, and that a flow's ends lie in slices."""
     path = folder() / "trace.json"
     report = trace("profile", scene, "--trace", path)
-    whole = json.loads(path.read_text(), parse_float=decimal.Decimal)
+    whole = json.loads(path.read_text())
     events = whole["traceEvents"]
     assert whole["otherData"]["notes"] == report.notes and not hasattr(report, "spans")
     for tid in {event["tid"] for event in events}:
@@ -285,6 +286,12 @@ def test_short_lived_locks_share_a_row():
             if "first used in short_lived_locks" in row["name"]]
     assert len(rows) == 1
     assert sum(row["count"] for row in rows) == sum(row["acquisitions"] for row in rows) == 100_000
+
+
+def test_locks_that_follow_each_other_at_one_address_are_counted_exactly():
+    rows = [row for row in trace("profile", "lock_renewed_in_place").locks if "use_renewed" in row["name"]]
+    assert sum(row["count"] for row in rows) == 5000
+    assert sum(row["acquisitions"] for row in rows) == 15_000
 
 
 def test_exceptions_and_cancellation_are_undisturbed():

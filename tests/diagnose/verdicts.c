@@ -259,31 +259,44 @@ SCENE(wait_that_times_out)
 
 static uint32_t latch;
 
-static VISIBLE void hold_latch(void)
+static VISIBLE void hold_latch(void (*meanwhile)(void))
 {
-    for (int i = 0; i < 20; i++) {
-        while (__atomic_exchange_n(&latch, 2, __ATOMIC_ACQUIRE) != 0)
-            syscall(SYS_futex, &latch, FUTEX_WAIT_PRIVATE, 2, NULL);
-        pass_time(2);
-        __atomic_store_n(&latch, 0, __ATOMIC_RELEASE);
-        syscall(SYS_futex, &latch, FUTEX_WAKE_PRIVATE, 1);
-        pass_time(1);
-    }
+    while (__atomic_exchange_n(&latch, 2, __ATOMIC_ACQUIRE) != 0)
+        syscall(SYS_futex, &latch, FUTEX_WAIT_PRIVATE, 2, NULL);
+    if (meanwhile)
+        meanwhile();
+    __atomic_store_n(&latch, 0, __ATOMIC_RELEASE);
+    syscall(SYS_futex, &latch, FUTEX_WAKE_PRIVATE, 1);
+    STAY();
 }
 
+static VISIBLE void pass_latch(void)
+{
+    hold_latch(NULL);
+    STAY();
+}
+
+static void keep_team_from_latch(void)
+{
+    keep_team_waiting(pass_latch, 100);
+}
+
+/* The team's members wake each other, though it is not they that cause the delay. */
 SCENE(futex_as_lock)
 {
-    start_team(hold_latch);
-    join_team();
+    for (int i = 0; i < 6; i++) {
+        hold_latch(keep_team_from_latch);
+        join_team();
+    }
 }
 
 static uint32_t turn;
 
 static VISIBLE void take_turns(void)
 {
-    static uint32_t seats;
-    uint32_t seat = __atomic_fetch_add(&seats, 1, __ATOMIC_RELAXED);
-    for (uint32_t mine = seat; mine < 20 * TEAM; mine += TEAM) {
+    static uint32_t arrivals;
+    uint32_t first = __atomic_fetch_add(&arrivals, 1, __ATOMIC_RELAXED);
+    for (uint32_t mine = first; mine < 20 * TEAM; mine += TEAM) {
         for (uint32_t seen; (seen = __atomic_load_n(&turn, __ATOMIC_ACQUIRE)) != mine;)
             syscall(SYS_futex, &turn, FUTEX_WAIT_PRIVATE, seen, NULL);
         pass_time(1);

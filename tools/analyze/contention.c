@@ -47,6 +47,8 @@ static json_t *describe_row(struct image *image, const struct row *row)
                         (json_int_t)stats->worst, "waiters"));
     if (!kind_is_lock(stats->identity.kind))
         json_object_update_new(json, json_pack("{sb s[]}", "used_as_lock", row->is_lock, "wakers"));
+    if (row->is_lock && !shows_holds(row))
+        json_object_set_new(json, "releasers", json_array());
     /* A sample may miss the one long hold, which the wait that it caused does not. */
     int64_t held = stats->sampled && stats->worst > stats->held ? stats->worst : stats->held;
     if (shows_holds(row))
@@ -124,7 +126,9 @@ static void add_site(struct totals *totals, struct map *entries, const struct tr
     const struct trace_site_key *key = &site->key;
     static const char *const lists[ROLE_COUNT] = {
         [ROLE_HOLDER] = "holders", [ROLE_WAITER] = "waiters", [ROLE_WAKER] = "wakers"};
-    json_t *list = json_object_get(described_row(totals, key->stats), lists[key->role]);
+    const json_t *row = described_row(totals, key->stats);
+    bool releases = key->role == ROLE_HOLDER && json_object_get(row, "releasers");
+    json_t *list = json_object_get(row, releases ? "releasers" : lists[key->role]);
     if (!list)
         return;
     uint64_t hash = hash_step(hash_step(0, key->stack), (uintptr_t)list);
@@ -139,7 +143,7 @@ static void add_site(struct totals *totals, struct map *entries, const struct tr
     }
     increase(entry, "delay_ns", site->delay);
     increase(entry, "times", (int64_t)site->count);
-    if (key->role == ROLE_HOLDER) {
+    if (key->role == ROLE_HOLDER && !releases) {
         increase(entry, "long_holds", site->long_holds);
         increase(entry, "long_hold_ns", site->long_time);
     }
@@ -242,6 +246,7 @@ static json_t *take_rows(struct contention *contention, bool locks, int64_t dura
         int64_t charged = sort_entries(json_object_get(row, "holders"));
         sort_entries(json_object_get(row, "waiters"));
         sort_entries(json_object_get(row, "wakers"));
+        sort_entries(json_object_get(row, "releasers"));
         if (kept->timeline)
             json_object_set_new(row, "timeline",
                                 describe_timeline(kept, contention->started, duration));

@@ -45,11 +45,11 @@ static void add_open_hold(struct totals *totals, uint32_t index, const struct tr
                           struct map *charged)
 {
     struct trace_site_key key = {.stack = hold->stack, .stats = lock->stats, .role = ROLE_HOLDER};
-    bool owes = lock->delay != lock->delay_charged && map_add(charged, index);
+    bool has_delay = lock->delay != lock->delay_charged && map_add(charged, index);
     int64_t length = time_since(totals, known_start(lock, hold));
     add_time(&stats_of(totals, lock)->held, length);
     add_open_site(totals, key, thread,
-                  owes ? uncharged_delay(lock->delay, lock->delay_charged, totals->now) : 0,
+                  has_delay ? uncharged_delay(lock->delay, lock->delay_charged, totals->now) : 0,
                   length);
 }
 

@@ -10,7 +10,7 @@
 
 /* Waiting is at the start or end if this share of it is within this share of the run from there. */
 #define NEARLY_ALL 0.9
-#define EDGE       0.3
+#define EDGE       0.35
 
 /*
  * A place makes long holds if one in this many of those charged to it is long. Fewer are what

@@ -63,7 +63,7 @@ static void print_entry(FILE *out, const json_t *entry, long long total)
         fputc('\n', out);
         free(text);
     }
-    fputs("</pre>\n", out);
+    fputs(flag_at(entry, "partial") ? "(callers not recorded)</pre>\n" : "</pre>\n", out);
 }
 
 static void print_entries(FILE *out, const char *heading, const json_t *row, const char *key)
@@ -119,6 +119,7 @@ static void print_row(FILE *out, const json_t *profile, const struct section *se
     fputs("<td><details>", out);
     print_element(out, "summary", row_title(rows, row));
     print_entries(out, "Held by", row, "holders");
+    print_entries(out, "Held until unlocked by", row, "releasers");
     print_entries(out, "Waited for in", row, "waiters");
     print_entries(out, "Woken by", row, "wakers");
     fputs("</details>\n", out);

@@ -16,6 +16,9 @@
 #define FEW_WAKES  20
 #define LONG_SLEEP 50e6
 
+/* A fair part of a run is one in this many. */
+#define FAIR_PART 20
+
 const struct section contention_section = {
     "Contention",
     "lock",
@@ -49,8 +52,31 @@ bool row_is_idle(const json_t *row)
                                  (double)number_at(row, "wait_ns") > waits * LONG_SLEEP);
 }
 
+json_t *verdict_row(const json_t *profile)
+{
+    const json_t *verdict = json_object_get(profile, "verdict");
+    const char *table = text_at(verdict, "table");
+    return json_array_get(json_object_get(profile, table ? table : ""),
+                          (size_t)number_at(verdict, "row"));
+}
+
+json_t *busiest_wait(const json_t *profile)
+{
+    json_t *busiest = NULL;
+    size_t i;
+    json_t *row;
+    json_array_foreach (json_object_get(profile, "waits"), i, row) {
+        if (!row_is_lock(row) && !row_is_idle(row) &&
+            number_at(row, "wait_ns") > number_at(profile, "duration_ns") / FAIR_PART &&
+            number_at(row, "waits") > number_at(busiest, "waits"))
+            busiest = row;
+    }
+    return busiest;
+}
+
 json_t *rows_of(const json_t *profile, const struct section *section)
 {
+    const json_t *first = section->locks ? verdict_row(profile) : busiest_wait(profile);
     json_t *all = rows_waited_for(profile);
     json_t *rows = json_array();
     size_t i;
@@ -58,7 +84,7 @@ json_t *rows_of(const json_t *profile, const struct section *section)
     for (int idle = 0; idle < 2; idle++) {
         json_array_foreach (all, i, row) {
             if (row_is_lock(row) == section->locks && row_is_idle(row) == idle)
-                json_array_append(rows, row);
+                json_array_insert(rows, row == first ? 0 : json_array_size(rows), row);
         }
     }
     json_decref(all);

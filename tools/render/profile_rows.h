@@ -20,6 +20,13 @@ struct section {
 
 extern const struct section contention_section, waiting_section;
 
+/* The lock that the verdict is about, or NULL. */
+json_t *verdict_row(const json_t *profile);
+
+/* Of the other rows in which a thread spent a fair part of the run, that with most waits, or NULL.
+ */
+json_t *busiest_wait(const json_t *profile);
+
 /* A new array of the rows that the section shows, in its order. */
 json_t *rows_of(const json_t *profile, const struct section *section);
 

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analyze/verdict.h"
 #include "base/json.h"
 #include "base/map.h"
 #include "base/memory.h"
@@ -151,9 +152,12 @@ static void explain_rows(FILE *out, const json_t *rows, long long least)
         char *title = row_title(rows, row);
         fprintf(out, "\n%s\n", title);
         free(title);
-        if (json_object_get(row, "holders")) {
-            print_places(out, "made threads wait while it was held by", row, "holders",
-                         "a holder that was not seen");
+        if (row_is_lock(row)) {
+            bool held = json_object_get(row, "holders");
+            print_places(out,
+                         held ? "made threads wait while it was held by"
+                              : "made threads wait until it was unlocked and they were woken by",
+                         row, held ? "holders" : "releasers", "a holder that was not seen");
             print_places(out, "and they waited in", row, "waiters", "an unknown place");
             continue;
         }

@@ -16,8 +16,12 @@
 
 #define SHOWN_FRAMES 3
 
-/* A flow joins two slices. So the wake and the end of the wait each get one, this many ns long. */
-#define MARK 2
+/* Nanoseconds. An eighth of a microsecond is exact in binary, so no reader's rounding spoils
+ * nesting. */
+#define STEP 125LL
+
+/* A flow joins two slices. So the wake and the end of the wait each get one, of this length. */
+#define MARK (2 * STEP)
 
 enum slice_kind {
     HOLD,
@@ -93,7 +97,7 @@ static void print_slice(struct trace *trace, const struct slice *slice, long lon
 
 static void print_flow(struct trace *trace, const struct slice *mark)
 {
-    begin_event(trace, mark->kind == WAKE ? 's' : 'f', mark, mark->begin + MARK / 2);
+    begin_event(trace, mark->kind == WAKE ? 's' : 'f', mark, mark->begin + STEP);
     fprintf(trace->out, "\"cat\":\"wake\",\"name\":\"wake\",\"id\":%zu%s}", mark->flow,
             mark->kind == WAKE ? "" : ",\"bp\":\"e\"");
 }
@@ -122,6 +126,11 @@ static void close_slices(struct trace *trace, long long time)
     }
 }
 
+static long long time_at(const json_t *span, const char *key)
+{
+    return number_at(span, key) / STEP * STEP;
+}
+
 static void add_slices(struct trace *trace, const json_t *span, size_t number)
 {
     const json_t *row = json_object_get(span, "row");
@@ -129,9 +138,9 @@ static void add_slices(struct trace *trace, const json_t *span, size_t number)
     const json_t *waker = json_object_get(span, "waker");
     long long pid = number_at(json_object_get(row, "process"), "pid");
     long long tid = number_at(actor, "tid");
-    long long end = number_at(span, "end");
-    long long woken = number_at(span, "woken");
-    APPEND(trace->slices, (struct slice){pid, tid, number_at(span, "begin"), end,
+    long long end = time_at(span, "end");
+    long long woken = time_at(span, "woken");
+    APPEND(trace->slices, (struct slice){pid, tid, time_at(span, "begin"), end,
                                          flag_at(span, "holding") ? HOLD : WAIT, row, actor, 0});
     if (!waker || woken < MARK || woken > end)
         return;

@@ -52,11 +52,12 @@ static void say_lock(char **text, const json_t *profile, const json_t *row)
                     flag_at(row, "hold_sampled") ? "about " : "",
                     share_text(held < duration ? held : duration, duration).text);
     append_text(text, ".");
-    const json_t *first = json_array_get(rows, 0);
-    free(title);
-    title = row_title(rows, first);
-    if (first != row)
+    const json_t *next = json_array_get(rows, 1);
+    if (number_at(next, "wait_ns") > number_at(row, "wait_ns")) {
+        free(title);
+        title = row_title(rows, next);
         append_text(text, " Threads waited longer for %s, but only at start-up.", title);
+    }
     append_text(text, "\n");
     free(title);
     json_decref(rows);
@@ -104,12 +105,17 @@ static void say_cause(char **text, const json_t *verdict, const json_t *row)
                     "which is for this kind; or take the lock less often, or split it.\n",
                     waits.text, median.text);
     } else if (kind_is(verdict, "unknown")) {
-        append_text(text,
-                    "There were %s waits, and half took over %s, which suggests long holds. %s\n",
-                    waits.text, median.text,
-                    json_object_get(row, "holders")
-                        ? "The holder was not seen, and may be another process."
-                        : "Look at the code that woke them, which had held it.");
+        const json_t *releaser = json_array_get(json_object_get(row, "releasers"), 0);
+        char *place = place_text(json_object_get(releaser, "stack"), 1, "");
+        append_text(text, "There were %s waits of %s or so, which suggests long holds. ",
+                    waits.text, median.text);
+        if (releaser)
+            append_text(text,
+                        "Most delay ended with an unlock in %s: look at what comes before that.\n",
+                        place);
+        else
+            append_text(text, "The holder was not seen, and may be another process.\n");
+        free(place);
     }
 }
 
@@ -137,19 +143,8 @@ static const char *guess_at(const json_t *row)
     return NULL;
 }
 
-/* Of the rows in which a thread spent a fair part of the run, the one with most waits. */
-static void say_busiest(char **text, const json_t *rows, long long duration)
+static void say_busiest(char **text, const json_t *rows, const json_t *busiest)
 {
-    const json_t *busiest = NULL;
-    size_t i;
-    json_t *row;
-    json_array_foreach (rows, i, row) {
-        if (!row_is_idle(row) && number_at(row, "wait_ns") > duration / MINOR &&
-            number_at(row, "waits") > number_at(busiest, "waits"))
-            busiest = row;
-    }
-    if (!busiest)
-        return;
     char *title = row_title(rows, busiest);
     append_text(text, " The busiest is %s: %s in %s waits.", title,
                 duration_text(number_at(busiest, "wait_ns")).text,
@@ -171,7 +166,9 @@ static void say_other_waits(char **text, const json_t *profile, const json_t *ve
         "%s of their time went to other waits. Stile cannot tell whether those are for work, "
         "or for a lock that the program has built on them.",
         share_text(number_at(verdict, "other_wait_ns"), number_at(verdict, "thread_ns")).text);
-    say_busiest(text, rows, number_at(profile, "duration_ns"));
+    const json_t *busiest = busiest_wait(profile);
+    if (busiest)
+        say_busiest(text, rows, busiest);
     append_text(text, "\n");
     json_decref(rows);
 }
@@ -179,12 +176,13 @@ static void say_other_waits(char **text, const json_t *profile, const json_t *ve
 char *verdict_text(const json_t *profile)
 {
     const json_t *verdict = json_object_get(profile, "verdict");
-    const char *table = text_at(verdict, "table");
-    const json_t *row = json_array_get(json_object_get(profile, table ? table : ""),
-                                       (size_t)number_at(verdict, "row"));
+    const json_t *row = verdict_row(profile);
     bool unsure = number_at(verdict, "other_wait_ns") > number_at(verdict, "thread_ns") / MINOR;
     char *text = format_text("%s", "");
-    if (kind_is(verdict, "none"))
+    const char *suspect = unsure ? guess_at(busiest_wait(profile)) : NULL;
+    if (kind_is(verdict, "none") && suspect)
+        append_text(&text, "The problem may be %s, which is not counted as a lock here. ", suspect);
+    else if (kind_is(verdict, "none"))
         append_text(&text, "%s are not the problem. ",
                     unsure ? "The locks that Stile can recognise" : "Locks");
     else if (kind_is(verdict, "start-up"))
@@ -194,7 +192,9 @@ char *verdict_text(const json_t *profile)
     else
         append_text(&text, "No thread waited for one.");
     if (kind_is(verdict, "none")) {
-        append_text(&text, "\n");
+        bool early = number_at(row, "wait_ns") > number_at(verdict, "lock_wait_ns") / 2 &&
+                     strcmp(text_at(row, "when"), "start") == 0;
+        append_text(&text, "%s\n", early ? " Most of that was at start-up." : "");
     } else {
         say_lock(&text, profile, row);
         say_cause(&text, verdict, row);
