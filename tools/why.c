@@ -22,9 +22,6 @@
 
 #define FORMAT_VERSION 1
 
-/* Snapshots after the first. Together they span CONFIRM_TIME. */
-#define LATER_LOOKS 2
-
 static const char help[] =
     "Usage: stile why [OPTION]... PID\n"
     "       stile why [OPTION]... --core FILE\n"
@@ -57,14 +54,8 @@ static json_t *report_on_process(pid_t pid)
         free(refusal);
         return NULL;
     }
-    struct detector detector = {.subject = {.pid = pid, .thorough = true}};
-    struct timespec pause = timespec_from_ns(CONFIRM_TIME / LATER_LOOKS);
-    detector_look(&detector);
-    /* Until its threads have been seen again, a deadlock may have been read in mid-change. */
-    for (int look = 0; look < LATER_LOOKS || !detector_is_sure(&detector); look++) {
-        nanosleep(&pause, NULL);
-        detector_look(&detector);
-    }
+    struct detector detector = {.subject.pid = pid};
+    detector_look_closely(&detector);
     const struct wait_process *process = snapshot_process(&detector.snapshot, pid);
     json_t *report = NULL;
     if (process && process->threads.count > 0)

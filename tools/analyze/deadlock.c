@@ -16,6 +16,10 @@
 /* But no more than this much longer than it took. */
 #define LONGEST_REST SECONDS
 
+/* By detector_look_closely. The fewest span CONFIRM_TIME. */
+#define FEWEST_LOOKS 3
+#define MOST_LOOKS   12
+
 void detector_look(struct detector *detector)
 {
     struct snapshot fresh;
@@ -58,13 +62,39 @@ static bool still_stands(const struct snapshot *snapshot, const struct deadlock 
     return true;
 }
 
-bool detector_is_sure(const struct detector *detector)
+/* A thread of a quiet process may be seen running because it polls, as one does for the GIL. */
+static bool may_yet_settle(const struct wait_thread *thread)
 {
+    const thread_list_t *holders = &thread->wait.holders;
+    if (!is_held_up(thread->wait.kind) || thread->wait.timed || thread->process->busy)
+        return false;
+    return thread->settled < CONFIRM_TIME ||
+           (holders->count > 0 && holders->items[0]->wait.kind == WAIT_NONE);
+}
+
+static bool needs_another_look(const struct detector *detector, int looks)
+{
+    /* Until its threads have been seen again, a deadlock may have been read in mid-change. */
     for (size_t i = 0; i < detector->graph.deadlocks.count; i++) {
         if (!still_stands(&detector->snapshot, &detector->graph.deadlocks.items[i]))
-            return false;
+            return true;
     }
-    return true;
+    for (size_t i = 0; looks < MOST_LOOKS && i < detector->snapshot.threads.count; i++) {
+        if (may_yet_settle(detector->snapshot.threads.items[i]))
+            return true;
+    }
+    return looks < FEWEST_LOOKS;
+}
+
+void detector_look_closely(struct detector *detector)
+{
+    struct timespec pause = timespec_from_ns(CONFIRM_TIME / (FEWEST_LOOKS - 1));
+    detector->subject.thorough = true;
+    detector_look(detector);
+    for (int looks = 1; needs_another_look(detector, looks); looks++) {
+        nanosleep(&pause, NULL);
+        detector_look(detector);
+    }
 }
 
 json_t *detector_new_deadlocks(struct detector *detector)

@@ -22,8 +22,8 @@ void detector_look(struct detector *detector);
 /* The same if one is due, at a pace that costs little. Call it often. Returns whether it did. */
 bool detector_poll(struct detector *detector);
 
-/* Whether the threads of each deadlock in the latest snapshot are in their waits even now. */
-bool detector_is_sure(const struct detector *detector);
+/* Takes as many as it needs to be sure: for half a second, or a few if something is unsettled. */
+void detector_look_closely(struct detector *detector);
 
 /* An array of findings: the deadlocks in the latest snapshot that no earlier call has returned. */
 json_t *detector_new_deadlocks(struct detector *detector);

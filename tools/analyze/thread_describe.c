@@ -100,7 +100,7 @@ static char *name_global(const struct wait_thread *waiter, const char **symbol)
 {
     const struct wait *wait = &waiter->wait;
     struct module *module = space_module(waiter->process->space, wait->address);
-    if (!module)
+    if (!module || !module_contains(module, wait->address))
         return NULL;
     uint64_t place = wait->address - module_bias(module), offset = 0;
     *symbol = binary_object(module_binary(module), place, &offset);

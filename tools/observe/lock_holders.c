@@ -99,8 +99,10 @@ bool recognise_mutex(struct snapshot *snapshot, struct wait_thread *thread)
         (!word_is_id && (word & BELOW_CEILING) != CONTESTED))
         return false;
 
-    const struct module *module = space_module(space, wait->address);
-    wait->kind = module && strncmp(module->name, "ld-", 3) == 0 ? WAIT_LOADER_LOCK : WAIT_MUTEX;
+    struct module *module = space_module(space, wait->address);
+    bool is_loaders =
+        module && strncmp(module->name, "ld-", 3) == 0 && module_contains(module, wait->address);
+    wait->kind = is_loaders ? WAIT_LOADER_LOCK : WAIT_MUTEX;
     set_holder(snapshot, thread, tid);
     return true;
 }

@@ -9,6 +9,9 @@
 #include "render/phrases.h"
 #include "render/threads_text.h"
 
+/* Locks in a lock-order cycle up to which each step is shown in full. */
+#define SHORT_CYCLE 2
+
 static const struct kind {
     const char *name, *title, *summary;
 } kinds[] = {
@@ -47,11 +50,12 @@ static bool is_by_one_thread(const json_t *threads)
 
 static void print_cycle_ending(FILE *out, const json_t *threads)
 {
+    size_t count = json_array_size(threads);
     if (is_by_one_thread(threads))
         fprintf(out,
-                "\nOne thread made this whole cycle of %s locks. It takes as many threads, each at "
-                "its own step of it, to deadlock.\n",
-                count_text((long long)json_array_size(threads)).text);
+                "\nOne thread made this whole cycle of %zu locks. It deadlocks only if %zu threads "
+                "can each be at\none of its steps at the same time.\n",
+                count, count);
     else
         fputs("\nThreads that do all this at the same time will deadlock.\n", out);
 }
@@ -89,6 +93,7 @@ void print_finding(FILE *out, const json_t *finding, bool timed)
                         .pid = number_at(process, "pid"),
                         .past = strcmp(kind->name, "lock-order") == 0,
                         .timed = timed};
+    page.brief = page.past && json_array_size(threads) > SHORT_CYCLE;
     fprintf(out, "stile: %s in %s (pid %lld): ", kind->title, basename(text_at(process, "program")),
             page.pid);
     if (kind->summary)

@@ -13,12 +13,10 @@
 /* The JSON has the rest. */
 #define SHOWN_THREADS  32
 #define SHOWN_FRAMES   12
+#define NESTING_FRAMES 6
 #define BRIEF_FRAMES   4
 #define SHOWN_BLOCKERS 3
-#define SHOWN_NESTINGS 4
-
-/* Locks in a lock-order cycle up to which its nestings are not folded. */
-#define SHORT_CYCLE 2
+#define SHOWN_NESTINGS 3
 
 /* Bytes past which a function is shown without its template arguments and parameters. */
 #define LONG_NAME 100
@@ -223,19 +221,45 @@ static bool is_worth_showing(const json_t *stack, size_t i)
            (function && !strstr(function, "::") && !(caller && frame_is_runtime(caller)));
 }
 
+/* A lock-order finding has two stacks for each step, and should fit a screen. */
+static size_t frames_to_show(const struct page *page)
+{
+    if (page->brief)
+        return BRIEF_FRAMES;
+    return page->past ? NESTING_FRAMES : SHOWN_FRAMES;
+}
+
+/* Where space is short, offsets past the first give way to the next frame with a name. */
+static size_t next_named_frame(const json_t *stack, size_t from, size_t end)
+{
+    size_t named = from;
+    while (named < end && !text_at(json_array_get(stack, named), "function"))
+        named++;
+    return named < end && named - from > 1 ? named : from;
+}
+
 static void print_frames(struct page *page, const json_t *stack, struct span span)
 {
     size_t shown = 0;
     if (span.first == span.end)
         fputs("    in an unknown place\n", page->out);
     for (size_t i = span.first; i < span.end; i++) {
+        size_t named =
+            i > span.first && (page->brief || page->past) && shown + 1 < frames_to_show(page)
+                ? next_named_frame(stack, i, span.end)
+                : i;
+        if (named > i) {
+            fputs("    ...\n", page->out);
+            shown++;
+            i = named;
+        }
         const json_t *frame = json_array_get(stack, i);
         const char *function = text_at(frame, "function");
         if (flag_at(frame, "interrupted"))
             fputs("    <signal handler called>\n", page->out);
         if (i > span.first && !is_worth_showing(stack, i))
             continue;
-        if (shown++ == (page->brief ? BRIEF_FRAMES : SHOWN_FRAMES)) {
+        if (shown++ == frames_to_show(page)) {
             fputs("    ...\n", page->out);
             return;
         }
@@ -298,6 +322,13 @@ static uint64_t hash_stack(uint64_t hash, const json_t *stack)
     return hash_step(hash, i);
 }
 
+static uint64_t hash_call_site(uint64_t hash, const json_t *use)
+{
+    const json_t *stack = json_object_get(use, "stack");
+    const char *offset = text_at(json_array_get(stack, telling_frames(stack).first), "offset");
+    return hash_text(hash, offset ? offset : "");
+}
+
 static uint64_t hash_blockers(uint64_t hash, const json_t *blockers, const char *key)
 {
     size_t i;
@@ -312,9 +343,9 @@ static uint64_t likeness(const struct page *page, const json_t *thread)
 {
     const json_t *wait = json_object_get(thread, "waits");
     const json_t *holds = json_object_get(thread, "holds");
-    uint64_t hash = hash_stack(flag_at(wait, "timed"), stack_of(thread));
     if (page->past)
-        return hash_stack(hash, json_object_get(json_array_get(holds, 0), "stack"));
+        return hash_call_site(hash_call_site(0, wait), json_array_get(holds, 0));
+    uint64_t hash = hash_stack(flag_at(wait, "timed"), stack_of(thread));
     if (json_array_size(holds) > 0)
         return hash_step(hash, (uint64_t)number_at(thread, "tid"));
     hash = hash_blockers(hash, json_object_get(wait, "behind"), "tid");
@@ -350,9 +381,7 @@ void print_threads(struct page *page, const json_t *threads)
     size_t i;
     json_t *thread, *group;
     json_array_foreach (threads, i, thread) {
-        /* A short cycle reads better in full. */
-        bool apart = page->past && json_array_size(threads) <= SHORT_CYCLE;
-        uint64_t hash = apart ? i : likeness(page, thread);
+        uint64_t hash = page->past && !page->brief ? i : likeness(page, thread);
         if (!map_get(&places, hash)) {
             json_array_append_new(groups, json_array());
             map_set(&places, hash, json_array_size(groups));

@@ -11,7 +11,7 @@ struct page {
     long long pid;   /* of the process that the page is about; any other is named */
     bool past;       /* the threads did this, rather than are doing it */
     bool timed;      /* say for how long each has waited */
-    bool brief;      /* they are bystanders, and need only a few frames */
+    bool brief;      /* a few frames are enough, as for bystanders and a long cycle */
     json_t *unnamed; /* the locks without a symbol, which go by their place in this array */
 };
 

@@ -262,6 +262,18 @@ void space_set_regions(struct space *space, region_list_t regions)
     report_modules(space);
 }
 
+bool module_contains(struct module *module, uint64_t address)
+{
+    GElf_Addr bias = 0;
+    Elf *elf = dwfl_module_getelf(module->module, &bias);
+    GElf_Phdr segment;
+    for (int i = 0; elf && gelf_getphdr(elf, i, &segment); i++) {
+        if (segment.p_type == PT_LOAD && address - bias - segment.p_vaddr < segment.p_memsz)
+            return true;
+    }
+    return false;
+}
+
 struct binary *module_binary(struct module *module)
 {
     if (!module->binary)

@@ -72,6 +72,9 @@ static inline uint64_t space_word(const struct space *space, uint64_t address)
 const struct region *space_region(const struct space *space, uint64_t address);
 struct module *space_module(const struct space *space, uint64_t address);
 
+/* The kernel may have merged its zeroed data with other memory, which this leaves out. */
+bool module_contains(struct module *module, uint64_t address);
+
 /* What names its addresses, with the help of any debugging file. */
 struct binary *module_binary(struct module *module);
 

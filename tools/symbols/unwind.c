@@ -9,7 +9,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define MAX_FRAMES 128
+#define MAX_FRAMES  128
+#define MAX_GUESSES 16 /* at a frame pointer */
+
+#define FRAME_RECORD_SIZE 16
 
 struct walk {
     struct space *space;
@@ -18,6 +21,15 @@ struct walk {
     uint64_t reached;       /* the end of the highest word that was read: the last frame's sp */
     frame_list_t frames;
 };
+
+/* The call frame information for `pc`, to be freed, or NULL. */
+static Dwarf_Frame *rules_at(const struct space *space, uint64_t pc, Dwarf_Addr *bias)
+{
+    const struct module *module = space_module(space, pc);
+    Dwarf_CFI *all = module ? dwfl_module_eh_cfi(module->module, bias) : NULL;
+    Dwarf_Frame *rules = NULL;
+    return all && dwarf_cfi_addrframe(all, pc - *bias, &rules) == 0 ? rules : NULL;
+}
 
 #if defined(__x86_64__)
 
@@ -93,14 +105,12 @@ static bool follows_call(const struct space *space, uint64_t pc)
  */
 static uint64_t size_of_locals(const struct space *space, uint64_t pc)
 {
-    const struct module *module = space_module(space, pc);
     Dwarf_Addr bias = 0, start = 0;
-    Dwarf_CFI *rules = module ? dwfl_module_eh_cfi(module->module, &bias) : NULL;
-    Dwarf_Frame *frame = NULL;
-    if (!rules || dwarf_cfi_addrframe(rules, pc - bias, &frame) != 0)
+    Dwarf_Frame *rules = rules_at(space, pc, &bias);
+    if (!rules)
         return 0;
-    dwarf_frame_info(frame, &start, NULL, NULL);
-    free(frame);
+    dwarf_frame_info(rules, &start, NULL, NULL);
+    free(rules);
 
     unsigned char code[40];
     if (!space_read(space, start + bias - 8, code, sizeof code))
@@ -114,16 +124,20 @@ static uint64_t size_of_locals(const struct space *space, uint64_t pc)
     return 0;
 }
 
-/* A frame record is the caller's frame pointer, and then a return address. */
-static uint64_t seek_frame_pointer(const struct walk *walk)
+static uint64_t first_frame_record(const struct walk *walk)
 {
     uint64_t pc = walk->frames.items[walk->frames.count - 1].pc;
-    uint64_t first = (walk->reached + size_of_locals(walk->space, pc - 1) + 15) & ~UINT64_C(15);
+    return (walk->reached + size_of_locals(walk->space, pc - 1) + 15) & ~UINT64_C(15);
+}
+
+/* A frame record is the caller's frame pointer, and then a return address. Returns 0 if none. */
+static uint64_t seek_frame_record(const struct space *space, uint64_t from)
+{
     uint64_t record[2];
-    for (uint64_t at = first;
-         at - first < SEARCH_LENGTH && space_read(walk->space, at, record, sizeof record);
+    for (uint64_t at = from;
+         at - from < SEARCH_LENGTH && space_read(space, at, record, sizeof record);
          at += sizeof record) {
-        if (follows_call(walk->space, record[1]))
+        if (follows_call(space, record[1]))
             return at;
     }
     return 0;
@@ -152,9 +166,14 @@ uint64_t called_function(const struct space *space, uint64_t pc)
     return 0;
 }
 
-static uint64_t seek_frame_pointer(const struct walk *walk)
+static uint64_t first_frame_record(const struct walk *walk)
 {
-    (void)walk;
+    return walk->reached;
+}
+
+static uint64_t seek_frame_record(const struct space *space, uint64_t from)
+{
+    (void)space, (void)from;
     return 0;
 }
 
@@ -229,28 +248,47 @@ static void walk_stack(struct walk *walk)
         APPEND(walk->frames, (struct unwound_frame){.pc = walk->registers->pc});
 }
 
-static bool needs_frame_pointer(const struct walk *walk)
+/* How far the last frame's end lies above its frame pointer, or 0 if it is not addressed by that.
+ */
+static uint64_t frame_pointer_offset(const struct walk *walk)
 {
     const struct unwound_frame *last = &walk->frames.items[walk->frames.count - 1];
-    const struct module *module = space_module(walk->space, last->pc);
     Dwarf_Addr bias = 0;
-    Dwarf_CFI *rules = module ? dwfl_module_eh_cfi(module->module, &bias) : NULL;
-    Dwarf_Frame *frame = NULL;
+    Dwarf_Frame *rules = rules_at(walk->space, last->pc - last->is_return, &bias);
     Dwarf_Op *base = NULL;
     size_t count = 0;
-    bool needs =
-        rules && dwarf_cfi_addrframe(rules, last->pc - last->is_return - bias, &frame) == 0 &&
-        dwarf_frame_cfa(frame, &base, &count) == 0 && count == 1 && base->number == DWARF_FP;
-    free(frame);
-    return needs;
+    bool is_used = rules && dwarf_frame_cfa(rules, &base, &count) == 0 && count == 1 &&
+                   base->number == DWARF_FP;
+    uint64_t offset = is_used ? base->number2 : 0;
+    free(rules);
+    return offset;
+}
+
+/* A stale record soon leads nowhere. Every thread has two frames of the C library's to end with. */
+static bool is_plausible(const struct walk *walk, size_t known)
+{
+    size_t gained = walk->frames.count > known ? walk->frames.count - known : 0;
+    bool ends_well = space_module(walk->space, walk->frames.items[walk->frames.count - 1].pc);
+    return gained >= (ends_well ? 2 : 4);
 }
 
 frame_list_t unwind_stack(struct space *space, const struct registers *registers)
 {
     struct walk walk = {.space = space, .registers = registers};
     walk_stack(&walk);
-    if (!registers->complete && walk.frames.count < MAX_FRAMES && needs_frame_pointer(&walk) &&
-        (walk.frame_pointer = seek_frame_pointer(&walk)))
+    size_t known = walk.frames.count;
+    uint64_t offset = registers->complete || known == MAX_FRAMES ? 0 : frame_pointer_offset(&walk);
+    if (!offset)
+        return walk.frames;
+    uint64_t record = first_frame_record(&walk);
+    for (int i = 0; i < MAX_GUESSES && (record = seek_frame_record(space, record)); i++) {
+        record += FRAME_RECORD_SIZE;
+        walk.frame_pointer = record - offset;
         walk_stack(&walk);
+        if (is_plausible(&walk, known))
+            return walk.frames;
+    }
+    if (walk.frames.count > known)
+        walk.frames.count = known;
     return walk.frames;
 }
