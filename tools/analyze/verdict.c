@@ -31,7 +31,7 @@ json_t *rows_waited_for(const json_t *report)
         json_t *other = json_array_get(lists[1], next[1]);
         if (!lock && !other)
             return rows;
-        bool second = !lock || number_at(other, "wait_ns") > number_at(lock, "wait_ns");
+        bool second = !lock || (other && number_at(other, "wait_ns") > number_at(lock, "wait_ns"));
         next[second]++;
         if (number_at(second ? other : lock, "waits") > 0)
             json_array_append(rows, second ? other : lock);

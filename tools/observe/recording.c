@@ -138,7 +138,8 @@ bool recording_held_lock(struct recording *recording, const struct trace_hold *h
 bool recording_stats(struct recording *recording, uint32_t index, struct trace_stats *out)
 {
     return fetch(recording, TABLE_STATS, index, out, sizeof *out) &&
-           expect(recording, out->identity.kind < KIND_COUNT);
+           expect(recording,
+                  out->identity.kind < KIND_COUNT && out->waited >= 0 && out->worst >= 0);
 }
 
 bool recording_site(struct recording *recording, uint32_t index, struct trace_site *out)
