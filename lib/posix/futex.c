@@ -49,7 +49,7 @@ static long call_kernel(const struct futex_call *call, const struct timespec *ti
 
 static uintptr_t key_of(const struct futex_call *call)
 {
-    return (uintptr_t)call->word + !!(call->op & FUTEX_PRIVATE_FLAG);
+    return (uintptr_t)call->word + (call->op & FUTEX_PRIVATE_FLAG ? FUTEX_KEY_PRIVATE : 0);
 }
 
 static int command_of(const struct futex_call *call)
@@ -57,12 +57,16 @@ static int command_of(const struct futex_call *call)
     return (int)call->op & FUTEX_CMD_MASK;
 }
 
-/* The table has no classes, and leaves bad arguments to the kernel. */
-static bool fits_table(const struct futex_call *call)
+static uint32_t classes_of(const struct futex_call *call)
 {
     bool has_classes = command_of(call) != FUTEX_WAIT && command_of(call) != FUTEX_WAKE;
-    return (!has_classes || (uint32_t)call->classes == ANY_CLASS) &&
-           (uintptr_t)call->word % sizeof *call->word == 0 &&
+    return has_classes ? (uint32_t)call->classes : ANY_CLASS;
+}
+
+/* Bad arguments are left to the kernel. */
+static bool is_well_formed(const struct futex_call *call)
+{
+    return classes_of(call) && (uintptr_t)call->word % sizeof *call->word == 0 &&
            (!(call->op & FUTEX_CLOCK_REALTIME) || command_of(call) == FUTEX_WAIT_BITSET);
 }
 
@@ -121,15 +125,15 @@ static bool is_woken_within(struct watch *self, int64_t ns)
     if (!self->entry.state)
         return false;
     int64_t end = stile__now() + ns;
-    while (!futex_entry_is_woken(&self->entry) && stile__wait_spin(&self->wait) &&
+    while (!stile__futex_table_is_woken(&self->entry) && stile__wait_spin(&self->wait) &&
            stile__now() < end)
         ;
-    return futex_entry_is_woken(&self->entry);
+    return stile__futex_table_is_woken(&self->entry);
 }
 
 static bool has_changed(const struct futex_call *call)
 {
-    return load(call->word, SEQ_CST) != (uint32_t)call->value;
+    return load(call->word, ACQUIRE) != (uint32_t)call->value;
 }
 
 /* Returns true if the word has changed. */
@@ -147,7 +151,7 @@ static bool spin(struct watch *self)
     if (self->entry.state && has_changed(call))
         return true;
     stile__futex_table_confirm(&self->entry);
-    while (!futex_entry_is_woken(&self->entry) && stile__wait_spin(&self->wait)) {
+    while (!stile__futex_table_is_woken(&self->entry) && stile__wait_spin(&self->wait)) {
         if (has_changed(call)) {
             /* To take the wake saves the waker a system call, and a sleeper a wake-up in vain. */
             is_woken_within(self, WAKE_DELAY);
@@ -176,7 +180,9 @@ static long watch_then_sleep(struct watch *self, struct timespec *end)
     }
 
     if (stile__time_left(self->wait.deadline) >= MIN_TIMEOUT) {
-        if (self->wait.kind == WAIT_FOR_EVENT && fits_table(call))
+        /* The table has no classes, so it takes only a waiter that any wake would reach. */
+        if (self->wait.kind == WAIT_FOR_EVENT && classes_of(call) == ANY_CLASS &&
+            is_well_formed(call))
             self->entry = stile__futex_table_join(key_of(call));
         bool changed = spin(self);
         if (stile__futex_table_leave(&self->entry) || self->woken)
@@ -233,15 +239,17 @@ static long wait_on_word(const struct futex_call *call)
 static long wake_word(const struct futex_call *call)
 {
     last.has_woken |= call->word == last.word;
-    if (fits_table(call)) {
-        if ((int)call->value > 1)
-            stile__futex_table_wake_all(key_of(call));
-        else if ((int)call->value == 1 && stile__futex_table_wake_one(key_of(call)))
-            return 1;
-    }
-    long woken = call_kernel(call, call->timeout);
-    stile__has_woken |= woken > 0;
-    return woken;
+    /* The kernel takes a count below 1 for 1. */
+    int count = (int)call->value > 1 ? (int)call->value : 1;
+    int spinners = is_well_formed(call) ? stile__futex_table_wake(key_of(call), count) : 0;
+    if (spinners == count)
+        return spinners;
+
+    struct futex_call rest = *call;
+    rest.value -= spinners;
+    long sleepers = call_kernel(&rest, rest.timeout);
+    stile__has_woken |= sleepers > 0;
+    return sleepers < 0 ? sleepers : spinners + sleepers;
 }
 
 long stile__posix_futex(const struct futex_call *call)

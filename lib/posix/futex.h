@@ -29,6 +29,18 @@ static inline bool futex_op_wakes(long op)
     return command == FUTEX_WAKE || command == FUTEX_WAKE_BITSET;
 }
 
+static inline bool futex_op_has_two_words(long op)
+{
+    int command = (int)op & FUTEX_CMD_MASK;
+    return command == FUTEX_REQUEUE || command == FUTEX_CMP_REQUEUE || command == FUTEX_WAKE_OP;
+}
+
+/* futex_waitv, and futex_wake to futex_requeue. Older headers lack their names. */
+static inline bool is_newer_futex_call(long number)
+{
+    return number == 449 || (number >= 454 && number <= 456);
+}
+
 /* Makes a call that waits or wakes. Returns as syscall(2) does. */
 long stile__posix_futex(const struct futex_call *call);
 

@@ -3,7 +3,7 @@ noinst_LTLIBRARIES += lib/libposix.la
 lib_libposix_la_SOURCES = lib/posix/layout.h lib/posix/symbols.h lib/posix/exports.h \
 	lib/posix/watched.h \
 	lib/posix/deepbind.c lib/posix/deepbind.h \
-	lib/posix/futex.c lib/posix/futex.h \
+	lib/posix/futex.c lib/posix/futex.h lib/wait/futex_table.c lib/wait/futex_table.h \
 	lib/posix/next.c lib/posix/next.h \
 	lib/posix/barrier.c lib/posix/barrier.h \
 	lib/posix/cond.c lib/posix/cond.h \

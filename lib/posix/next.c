@@ -31,14 +31,19 @@ static void *find_current(const char *name)
                : found;
 }
 
+/* Only once: after stile__redirect_libc, a search would find Stile's own functions. */
 void stile__find_next(void)
 {
+    static bool done;
+    if (load(&done, ACQUIRE))
+        return;
     int saved = errno;
     WATCHED_SYMBOLS(FIND_FOR_NOW)
     WATCHED_SYMBOLS(FIND)
     PLAIN_SYMBOLS(FIND)
     COND_SYMBOLS(FIND_COND)
     OLD_SYMBOLS(FIND_OLD)
+    store(&done, true, RELEASE);
     errno = saved;
 }
 

@@ -14,6 +14,7 @@
 #include "sys/sandbox.h"
 #include "sys/scheduler.h"
 #include "sys/tail_call.h"
+#include "wait/futex_table.h"
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): these are declarators */
 #define DECLARE_OWN(result, name, version, parameters)                                             \
@@ -42,28 +43,41 @@ static long call_futex(long number, uint32_t *word, long op, long value,
 /* Each of these returns the function to jump to. */
 #define CHOOSER static __attribute__((used, section(TAIL_CALL_SECTION))) void *
 
-CHOOSER choose_syscall(long number, long first, long second)
+/* Libraries make calls that are bound to fail, to learn what the kernel supports. */
+static void note_prctl(long option, long mode, long filter)
 {
-    if (number == SYS_futex) {
-        if ((futex_op_waits(second) || futex_op_wakes(second)) &&
-            !(may_step_aside() && stile__must_step_aside()))
+    if ((int)option == PR_SET_SECCOMP && (mode == SECCOMP_MODE_STRICT || filter))
+        stile__enter_sandbox();
+}
+
+static void note_seccomp(long operation, long flags, long filter)
+{
+    if ((unsigned)operation == SECCOMP_SET_MODE_STRICT
+            ? !(unsigned)flags
+            : (unsigned)operation == SECCOMP_SET_MODE_FILTER && filter)
+        stile__enter_sandbox();
+}
+
+CHOOSER choose_syscall(long number, long first, long second, long third)
+{
+    if (number == SYS_futex && (futex_op_waits(second) || futex_op_wakes(second))) {
+        if (!(may_step_aside() && stile__must_step_aside()))
             return (void *)call_futex;
+    } else if (number == SYS_futex ? futex_op_has_two_words(second) : is_newer_futex_call(number)) {
+        stile__futex_table_close();
     } else if (number == SYS_seccomp) {
-        if ((unsigned)first <= SECCOMP_SET_MODE_FILTER)
-            stile__enter_sandbox();
+        note_seccomp(first, second, third);
     } else if (number == SYS_prctl) {
-        if ((int)first == PR_SET_SECCOMP)
-            stile__enter_sandbox();
+        note_prctl(first, second, third);
     } else if (number == SYS_sched_setscheduler || number == SYS_sched_setattr) {
         stile__forget_priorities();
     }
     return (void *)NEXT(syscall);
 }
 
-CHOOSER choose_prctl(int option)
+CHOOSER choose_prctl(int option, long second, long third)
 {
-    if (option == PR_SET_SECCOMP)
-        stile__enter_sandbox();
+    note_prctl(option, second, third);
     return (void *)NEXT(prctl);
 }
 

@@ -4,7 +4,8 @@
  *
  * fork must wait for the grace periods in progress, which may be waiting for the very thread that
  * forks. So that thread suspends its read sections until they are over. A grace period that ends
- * while a reader is suspended proves nothing, and is repeated after the fork.
+ * while a reader is suspended proves nothing, and is repeated after the fork. Those inside
+ * liburcu's hash table cannot be, which is why a hash map's callback must not fork.
  */
 #include "rcu/grace.h"
 

@@ -26,7 +26,8 @@ struct taker {
 /* For a post that finds someone waiting: false if it can be left to a spinner. */
 static bool must_wake(uint64_t state, uint32_t hints, struct spinner_times *times)
 {
-    if ((state & SEM_SPINNER) && !(hints & HINT_HANDOFF) && spinner_is_trusted(times))
+    if ((state & SEM_SPINNER) && !(hints & (HINT_HANDOFF | HINT_REALTIME)) &&
+        spinner_is_trusted(times))
         return false;
     spinner_note_wake(times);
     return true;
@@ -35,14 +36,15 @@ static bool must_wake(uint64_t state, uint32_t hints, struct spinner_times *time
 int stile__sem_give(stile_sem_t *sem, struct spinner_times *times)
 {
     /* Read all that is needed first: after the swap, a waiter may free the semaphore. */
-    uint32_t hints = load(&sem->hints, RELAXED);
-    uint64_t seen = load(&sem->state, RELAXED);
+    uint64_t seen = load(&sem->state, ACQUIRE);
+    uint32_t hints;
     bool wake;
     do {
+        hints = load(&sem->hints, RELAXED);
         if ((uint32_t)seen == STILE_SEM_MAX)
             return EOVERFLOW;
         wake = seen >= ONE_SLEEPER && must_wake(seen, hints, times);
-    } while (!cas(&sem->state, &seen, (seen + 1) & ~SEM_SPINNER, RELEASE, RELAXED));
+    } while (!cas(&sem->state, &seen, (seen + 1) & ~SEM_SPINNER, ACQ_REL, ACQUIRE));
 
     if (wake)
         stile__handoff_wake(low_half(&sem->state), hints);
@@ -59,7 +61,7 @@ static bool take(struct taker *self)
 static bool offer(struct taker *self, uint64_t seen)
 {
     int64_t now = stile__now();
-    if (!spinner_may_pass(self->times, now))
+    if ((load(&self->sem->hints, RELAXED) & HINT_REALTIME) || !spinner_may_pass(self->times, now))
         return false;
     spinner_begin(self->times, now);
     cas_from(&self->sem->state, seen, seen | SEM_SPINNER, RELAXED);
@@ -113,10 +115,9 @@ static void note_passed_over(struct taker *self, int64_t sleepers)
 }
 
 /* Sleeps on a count of 0. Returns 0, or the error that ends the wait. */
-static int sleep_on_empty(struct taker *self)
+static int sleep_on_empty(struct taker *self, uint32_t classes)
 {
     uint32_t *count = low_half(&self->sem->state);
-    uint32_t classes = stile__handoff_classes(&self->sem->hints, &self->own);
     int result;
     if (self->interruptible) {
         cleanup_t cleanup;
@@ -140,11 +141,13 @@ static int sleep_once(struct taker *self)
 {
     stile_sem_t *sem = self->sem;
     int error = 0;
+    /* First, and released by the swap, so that a post that sees this sleeper sees its hints. */
+    uint32_t classes = stile__handoff_classes(&sem->hints, &self->own);
     uint64_t seen = load(&sem->state, RELAXED);
-    while (!cas(&sem->state, &seen, (seen + ONE_SLEEPER) & ~SEM_SPINNER, RELAXED, RELAXED))
+    while (!cas(&sem->state, &seen, (seen + ONE_SLEEPER) & ~SEM_SPINNER, RELEASE, RELAXED))
         ;
     if ((uint32_t)seen == 0)
-        error = sleep_on_empty(self);
+        error = sleep_on_empty(self, classes);
     else if (handoff_is_to_another(&sem->hints, &self->own))
         self->extra_wake |=
             stile__handoff_defer(&sem->hints, &self->own, low_half(&sem->state), 1) == 0;

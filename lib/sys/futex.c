@@ -60,6 +60,8 @@ int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes, struc
 int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t classes,
                                   struct deadline deadline)
 {
+    stile__futex_hash_grow(deadline); /* now, while it cannot be cancelled halfway */
+
     /* glibc interrupts a system call for cancellation only while the type is asynchronous. */
     uint32_t *flags = descriptor_field(DESCRIPTOR_CANCEL_FLAGS);
     int type;

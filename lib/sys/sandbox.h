@@ -1,7 +1,8 @@
 /*
  * System calls that Stile can do without. A seccomp filter that a program installs for itself was
  * written with glibc in mind, and may kill it for any of them. So the preload reports the filter
- * before it is installed, and from then on none is made.
+ * before it is installed, and from then on none is begun. A yield is too frequent to be waited
+ * for, so one that another thread has just decided on can still meet a filter for all threads.
  */
 #ifndef STILE_SYS_SANDBOX_H
 #define STILE_SYS_SANDBOX_H

@@ -48,8 +48,10 @@ static int priority_within(int64_t now, int64_t max_age)
 {
     uint32_t current = load(&generation, RELAXED);
     if (known.generation != current || now - known.asked_at >= max_age) {
+        /* The change that was announced may not have been made yet, so ask again soon. */
+        bool announced = known.generation && known.generation != current;
+        known.asked_at = announced ? now - (LONG_MEMORY - SHORT_MEMORY) : now;
         known.generation = current;
-        known.asked_at = now;
         if (load(&may_ask, RELAXED))
             ask();
     }

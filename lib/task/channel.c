@@ -145,7 +145,7 @@ INLINE void complete(stile_channel_t *channel, enum side side, uint64_t cursor, 
 static bool must_wake(struct end *end)
 {
     if (load(&end->spinner, RELAXED) && exchange(&end->spinner, false, ACQ_REL) &&
-        spinner_is_trusted(&end->times))
+        !load(&end->realtime, RELAXED) && spinner_is_trusted(&end->times))
         return false;
     spinner_note_wake(&end->times);
     return true;

@@ -14,10 +14,16 @@ enum {
  * believes that it was woken.
  */
 enum {
-    WAITING = 1U << 0, /* `key` is written. Cleared by the waker. */
-    CONFIRMED = 1U << 1,
-    FLAGS = WAITING | CONFIRMED,
+    WAITING = 1U << 0,   /* by the spinner, once `key` is written; cleared by its waker */
+    CONFIRMED = 1U << 1, /* by the spinner */
+    MISSED = 1U << 2,    /* by a waker, whether it chose this spinner or passed it by */
+    FLAGS = WAITING | CONFIRMED | MISSED,
 };
+
+/* More than there can be threads. */
+#define ALL_WAITERS (1 << 23)
+
+static bool is_closed;
 
 static struct bucket {
     _Alignas(CACHE_LINE) uint64_t states[ENTRIES];
@@ -50,31 +56,42 @@ struct futex_entry stile__futex_table_join(uintptr_t key)
         if (is_free && cas_from(state, seen, taken, ACQUIRE)) {
             store(&bucket->keys[i], key, RELAXED);
             store(state, taken | WAITING, RELEASE);
-            return (struct futex_entry){state, taken | WAITING};
+            fence(SEQ_CST); /* Either a waker sees this, or the caller sees the waker's change. */
+            return (struct futex_entry){state, taken};
         }
     }
     return (struct futex_entry){0};
 }
 
-void stile__futex_table_confirm(struct futex_entry *entry)
+void stile__futex_table_confirm(const struct futex_entry *entry)
 {
-    if (entry->state && cas_from(entry->state, entry->waiting, entry->waiting | CONFIRMED, RELAXED))
-        entry->waiting |= CONFIRMED;
+    if (entry->state)
+        cas_from(entry->state, entry->taken | WAITING, entry->taken | WAITING | CONFIRMED, RELAXED);
 }
 
-/* What a waker leaves: not WAITING, but with a flag, so that it can still time out. */
-static uint64_t woken(uint64_t state)
+static bool is_own(const struct futex_entry *entry, uint64_t state)
 {
-    return (state & ~(uint64_t)FLAGS) | CONFIRMED;
+    return (state & ~(uint64_t)FLAGS) == entry->taken;
 }
 
-bool stile__futex_table_leave(struct futex_entry *entry)
+static bool is_woken(const struct futex_entry *entry, uint64_t state)
 {
-    uint64_t seen = entry->waiting;
-    if (!entry->state || cas(entry->state, &seen, 0, ACQ_REL, ACQUIRE))
+    return !is_own(entry, state) || !(state & WAITING);
+}
+
+bool stile__futex_table_is_woken(const struct futex_entry *entry)
+{
+    return entry->state && is_woken(entry, load(entry->state, RELAXED));
+}
+
+bool stile__futex_table_leave(const struct futex_entry *entry)
+{
+    if (!entry->state)
         return false;
-    cas_from(entry->state, woken(entry->waiting), 0, RELEASE);
-    return true;
+    uint64_t seen = entry->taken | WAITING;
+    while (!cas(entry->state, &seen, 0, ACQ_REL, ACQUIRE) && is_own(entry, seen))
+        ;
+    return is_woken(entry, seen);
 }
 
 /* SEQ_CST: a waker changes the word and then reads the count, and the kernel does the reverse. */
@@ -108,32 +125,38 @@ static bool may_pass_sleepers(struct bucket *bucket, int64_t now)
     return false;
 }
 
-bool stile__futex_table_wake_one(uintptr_t key)
+/* Whether a wake that is not for everyone may go to this spinner. */
+static bool may_choose(uintptr_t key, uint64_t state)
 {
-    struct bucket *bucket = bucket_of(key);
-    for (int i = 0; i < ENTRIES; i++) {
-        uint64_t seen = waiting_for(bucket, i, key);
-        if (!seen)
-            continue;
-        int64_t now = stile__now();
-        fence(SEQ_CST);
-        bool has_sleepers = stile__futex_table_has_sleepers(key);
-        if (has_timed_out(seen, now) || (has_sleepers && !(seen & CONFIRMED)))
-            continue;
-        if (has_sleepers && !may_pass_sleepers(bucket, now))
-            return false;
-        if (cas_from(&bucket->states[i], seen, woken(seen), RELEASE))
-            return true;
-    }
-    return false;
+    if (!(key & FUTEX_KEY_PRIVATE) || (state & MISSED) || load(&is_closed, RELAXED))
+        return false;
+    int64_t now = stile__now();
+    if (has_timed_out(state, now))
+        return false;
+    return !stile__futex_table_has_sleepers(key) ||
+           ((state & CONFIRMED) && may_pass_sleepers(bucket_of(key), now));
 }
 
-void stile__futex_table_wake_all(uintptr_t key)
+int stile__futex_table_wake(uintptr_t key, int count)
 {
     struct bucket *bucket = bucket_of(key);
-    for (int i = 0; i < ENTRIES; i++) {
-        uint64_t seen = waiting_for(bucket, i, key);
-        if (seen)
-            cas_from(&bucket->states[i], seen, woken(seen), RELEASE);
+    int woken = 0;
+    fence(SEQ_CST); /* between the program's change of the word, and the looks below */
+    for (int i = 0; i < ENTRIES && woken < count; i++) {
+        for (uint64_t seen; (seen = waiting_for(bucket, i, key));) {
+            bool chosen = count >= ALL_WAITERS || may_choose(key, seen);
+            uint64_t next = (chosen ? seen & ~(uint64_t)FLAGS : seen) | MISSED;
+            if (next == seen || cas_from(&bucket->states[i], seen, next, RELEASE)) {
+                woken += chosen;
+                break;
+            }
+        }
     }
+    return woken;
+}
+
+void stile__futex_table_close(void)
+{
+    if (!load(&is_closed, RELAXED))
+        store(&is_closed, true, SEQ_CST);
 }

@@ -2,17 +2,11 @@
 
 #include <errno.h>
 
-static void publish(uint32_t *hints, const struct own_hints *own)
-{
-    if (own->bits & ~load(hints, RELAXED))
-        fetch_or(hints, own->bits, RELAXED);
-}
-
 uint32_t stile__handoff_classes(uint32_t *hints, struct own_hints *own)
 {
     if (is_realtime()) {
         own->bits = HINT_PASSED_OVER | HINT_HANDOFF;
-        publish(hints, own);
+        fetch_or(hints, own->bits | HINT_REALTIME, RELAXED);
     }
     return CLASS_CONTENDER | own->bits;
 }
@@ -24,7 +18,8 @@ void stile__handoff_passed_over(uint32_t *hints, struct own_hints *own)
         *own = (struct own_hints){HINT_PASSED_OVER, now};
     else if (now - own->since >= STARVATION_TIME)
         own->bits |= HINT_HANDOFF;
-    publish(hints, own);
+    if (own->bits & ~load(hints, RELAXED))
+        fetch_or(hints, own->bits, RELAXED);
 }
 
 int stile__handoff_defer(uint32_t *hints, const struct own_hints *own, uint32_t *word,

@@ -17,6 +17,7 @@
  *                 set in error                      clear in error
  *   HANDOFF       one thread waits for a time-out   the waiter is passed over, and sets it again
  *   PASSED_OVER   an unlock tries a wake in vain    a wake goes to the oldest sleeper instead
+ *   REALTIME      spinners are not preferred
  *
  * Bits from 8 up belong to the tracer.
  */
@@ -30,6 +31,7 @@
 enum {
     HINT_HANDOFF = 1U << 0,     /* the next turn is for a starving or real-time waiter */
     HINT_PASSED_OVER = 1U << 1, /* a waiter that was woken in vain may be asleep again */
+    HINT_REALTIME = 1U << 2,    /* a real-time waiter has slept here; never cleared */
 };
 
 /* Futex classes. A contender also sleeps in the class of each hint that it has set. */

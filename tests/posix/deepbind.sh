@@ -28,3 +28,15 @@ END
         expect 0 woken '' "$run" ./host '$ORIGIN/plugins/plugin.so' lazy
     done
 }
+
+# A library's constructor runs before the preload's. Forwarded calls must still reach glibc after it.
+cat >early.c <<'END'
+#include <dlfcn.h>
+__attribute__((constructor)) static void load_early(void)
+{
+    dlopen("libm.so.6", RTLD_NOW | RTLD_DEEPBIND);
+}
+END
+compile -shared -fPIC -o early.so early.c
+library+=:$PWD/early.so
+CK_RUN_CASE=shared.c on_stile "$built/behaviour"

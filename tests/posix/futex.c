@@ -1,4 +1,5 @@
 /* A program's own system calls, through syscall(2). */
+#include <limits.h>
 #include <linux/futex.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -94,6 +95,68 @@ TEST_EACH(a_futex_sleeper_is_woken_or_interrupted, COUNT(waits) * 2)
     else
         EXPECT(syscall(SYS_futex, &flag, FUTEX_WAKE | (op & FUTEX_PRIVATE_FLAG), 1), 1);
     EXPECT(worker_join(&waiter), variant % 2 ? EINTR : 0);
+}
+
+enum {
+    RACES = 300
+};
+
+static int wakes_taken;
+
+static void *count_wakes(void *unused)
+{
+    for (uint32_t round = 1; round <= RACES; round++) {
+        OK(wait_on(&flag, FUTEX_WAIT_PRIVATE, 0, NULL));
+        INCREMENT(wakes_taken);
+    }
+    return unused;
+}
+
+/* The word never changes, so only a wake ends a wait, and each must be counted. */
+TEST_EACH(a_wake_counts_the_threads_that_it_woke, 3)
+{
+    struct worker waiter;
+    worker_start(&waiter, count_wakes, NULL);
+    for (int woken = 0; woken < RACES;) {
+        woken +=
+            (int)syscall(SYS_futex, &flag, FUTEX_WAKE_PRIVATE, (int[]){1, 2, INT_MAX}[variant]);
+        AWAIT(LOAD(wakes_taken) >= woken);
+        EXPECT(LOAD(wakes_taken), woken);
+    }
+    worker_join(&waiter);
+}
+
+static uint32_t *unseen_word;
+static bool finished;
+
+static void *keep_coming_too_late(void *op)
+{
+    while (!LOAD(finished))
+        wait_on(unseen_word, *(int *)op, 1, NULL);
+    return NULL;
+}
+
+/* The sleeper is in another process, or has been requeued. Each wake is for it alone. */
+TEST_EACH(a_wait_with_a_stale_value_takes_no_sleepers_wake, 2)
+{
+    struct worker late;
+    int private = variant ? FUTEX_PRIVATE_FLAG : 0, op = FUTEX_WAIT | private;
+    unseen_word = map_shared(sizeof *unseen_word);
+    worker_start(&late, keep_coming_too_late, &op);
+    for (int race = 0; race < 20; race++) {
+        struct worker sleeper;
+        pid_t child = variant ? -1 : fork();
+        if (child == 0)
+            _exit(wait_on(unseen_word, op, 0, NULL));
+        if (variant) {
+            start_blocked(&sleeper, wait_for_flag, &op);
+            EXPECT(syscall(SYS_futex, &flag, FUTEX_CMP_REQUEUE_PRIVATE, 0, 1, unseen_word, 0), 1);
+        }
+        AWAIT(syscall(SYS_futex, unseen_word, FUTEX_WAKE | private, 1) == 1);
+        OK(variant ? (intptr_t)worker_join(&sleeper) : wait_status(child));
+    }
+    STORE(finished, true);
+    worker_join(&late);
 }
 
 TEST(other_calls_get_all_six_arguments_and_set_errno)

@@ -6,7 +6,7 @@
 
 static uint32_t sequence;
 
-#define KEY ((uintptr_t)&sequence)
+#define KEY ((uintptr_t)&sequence + FUTEX_KEY_PRIVATE)
 
 static bool has_reached_a_spinner;
 
@@ -14,7 +14,7 @@ static void wait_on(uint32_t expected)
 {
     struct futex_entry entry = stile__futex_table_join(KEY);
     give_way();
-    bool changed = load(&sequence, SEQ_CST) != expected;
+    bool changed = load(&sequence, ACQUIRE) != expected;
     if (!changed) {
         stile__futex_table_confirm(&entry);
         give_way();
@@ -29,7 +29,7 @@ static void wait_on(uint32_t expected)
 static void notify_one(void)
 {
     fetch_add(&sequence, 1, RELEASE);
-    has_reached_a_spinner = stile__futex_table_wake_one(KEY);
+    has_reached_a_spinner = stile__futex_table_wake(KEY, 1);
     if (!has_reached_a_spinner)
         stile__futex_wake(&sequence, 1, ANY_CLASS);
 }
@@ -39,7 +39,7 @@ static void wait_and_pass_on(void)
 {
     while (load(&sequence, ACQUIRE) == 0)
         wait_on(0);
-    stile__futex_table_wake_all(KEY);
+    stile__futex_table_wake(KEY, EVERYONE);
     stile__futex_wake(&sequence, EVERYONE, ANY_CLASS);
 }
 
@@ -72,6 +72,26 @@ SCENARIO(futex_table_gives_no_sleepers_wake_to_a_thread_that_came_too_late, .qui
     SPAWN(wait_too_late);
     give_way();
     notify_one();
+}
+
+/* It waited for the first notification, which is not enough for the thread that comes next. */
+static void wait_for_the_first(void)
+{
+    wait_on(0);
+}
+
+SCENARIO(futex_table_gives_no_second_wake_to_a_spinner_that_missed_the_first, .quick = 1, .full = 2)
+{
+    /* A sleeper on another word of the bucket: it sends the first wake to the kernel. */
+    stile__futex_table_count_sleeper(KEY, 1);
+    int early = spawn(wait_for_the_first);
+    give_way();
+    notify_one();
+    int late = spawn(wait_for_the_second);
+    give_way();
+    notify_one();
+    join(late);
+    join(early);
 }
 
 static void join_and_stay(void)

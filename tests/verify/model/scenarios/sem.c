@@ -178,6 +178,31 @@ SCENARIO(sem_spinner_takes_the_place_of_one_wake_only, .quick = 2, .full = 3, .s
     sometimes(was_left_to_a_spinner);
 }
 
+static void take_urgently(void)
+{
+    set_priority(1);
+    take();
+}
+
+/* The first real-time waiter takes the hand-off hint with it. The spinner stops in mid-spin. */
+SCENARIO(sem_post_is_not_left_to_a_spinner_beside_a_real_time_sleeper, .quick = 2, .full = 3,
+         .spins = true, .ordered = true)
+{
+    follow_script(true);
+    int first = spawn(take_urgently);
+    settle();
+    int second = spawn(take_urgently);
+    settle();
+    post();
+    join(first);
+    follow_script(false);
+    int spinner = spawn(take);
+    give_way();
+    stop(spinner);
+    post();
+    join(second);
+}
+
 static stile_sem_t *completion;
 
 static void complete(void)
