@@ -74,9 +74,17 @@ SCENARIO(futex_table_gives_no_sleepers_wake_to_a_thread_that_came_too_late, .qui
     notify_one();
 }
 
+/* Each thread has its own clock. After this, the sleepers are due a wake. */
+static void let_a_millisecond_pass(void)
+{
+    while (stile__now() < MILLISECONDS)
+        ;
+}
+
 /* It waited for the first notification, which is not enough for the thread that comes next. */
 static void wait_for_the_first(void)
 {
+    run_undisturbed(let_a_millisecond_pass);
     wait_on(0);
 }
 
@@ -84,6 +92,7 @@ SCENARIO(futex_table_gives_no_second_wake_to_a_spinner_that_missed_the_first, .q
 {
     /* A sleeper on another word of the bucket: it sends the first wake to the kernel. */
     stile__futex_table_count_sleeper(KEY, 1);
+    run_undisturbed(let_a_millisecond_pass);
     int early = spawn(wait_for_the_first);
     give_way();
     notify_one();
