@@ -23,6 +23,7 @@ include tests/examples/local.mk
 include tests/glibc/local.mk
 include tests/programs/local.mk
 include tests/diagnose/local.mk
+include tests/shake/local.mk
 include tests/verify/local.mk
 include tests/manual/local.mk
 include tests/soak/local.mk

@@ -216,21 +216,11 @@ static void finish(struct session *session, struct process *process)
     free(orders);
 }
 
-static bool read_stall_time(struct check *check)
-{
-    const double longest = 1e9;
-    char *end = NULL;
-    double seconds = check->stall_option ? strtod(check->stall_option, &end) : 0;
-    if (end && (*end || !(seconds >= 0 && seconds <= longest)))
-        return false;
-    check->stall_time = end ? (int64_t)(seconds * (double)SECONDS) : DEFAULT_STALL;
-    return true;
-}
-
 static int run_check(struct session *session, struct output *outputs)
 {
     struct check *check = session->state;
-    if (!read_stall_time(check))
+    check->stall_time = DEFAULT_STALL;
+    if (check->stall_option && !read_seconds(check->stall_option, &check->stall_time))
         return usage_error("check", "--stall needs a number of seconds, not '%s'",
                            check->stall_option);
     for (size_t i = 0; i < check->suppression_files.count; i++) {

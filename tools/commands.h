@@ -6,5 +6,6 @@ int run_main(int argc, char **argv);
 int check_main(int argc, char **argv);
 int why_main(int argc, char **argv);
 int profile_main(int argc, char **argv);
+int shake_main(int argc, char **argv);
 
 #endif

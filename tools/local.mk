@@ -5,6 +5,7 @@ tools_stile_SOURCES = \
 	tools/main.c \
 	tools/profile.c \
 	tools/run.c \
+	tools/shake.c \
 	tools/traced.c \
 	tools/traced.h \
 	tools/why.c \

@@ -13,6 +13,7 @@ static const struct command {
     {"check", check_main, "explain a program's deadlocks, real or possible"},
     {"why", why_main, "explain why a running program, or a core file, is hung"},
     {"profile", profile_main, "show which locks make a program wait, and who holds them"},
+    {"shake", shake_main, "make a rare ordering bug happen, explain it, and replay it"},
     {NULL, NULL, NULL},
 };
 

@@ -1,9 +1,22 @@
 #include "traced.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/message.h"
+#include "sys/clock.h"
+
+bool read_seconds(const char *text, int64_t *ns)
+{
+    const double longest = 1e9;
+    char *end = NULL;
+    double seconds = strtod(text, &end);
+    if (*end || !(seconds >= 0 && seconds <= longest))
+        return false;
+    *ns = (int64_t)(seconds * (double)SECONDS);
+    return true;
+}
 
 /* Otherwise a file or a socket would take a closed descriptor's place, and get our messages. */
 static void reserve_standard_descriptors(void)
@@ -15,10 +28,20 @@ static void reserve_standard_descriptors(void)
         close(fd);
 }
 
-int traced_run(struct session *session, struct output *outputs)
+bool traced_open(struct output *outputs)
 {
     reserve_standard_descriptors();
-    int status = outputs_open(outputs) ? session_run(session) : STATUS_STILE_FAILED;
+    bool opened = outputs_open(outputs);
+    if (!opened)
+        outputs_abandon(outputs);
+    return opened;
+}
+
+int traced_run(struct session *session, struct output *outputs)
+{
+    if (!traced_open(outputs))
+        return STATUS_STILE_FAILED;
+    int status = session_run(session);
     if (status != 0)
         outputs_abandon(outputs);
     return status;

@@ -16,7 +16,13 @@
     "  -f, --force           start CMD even if it cannot load Stile; its children still may\n"     \
     "  -h, --help            show this help\n"
 
-/* Opens the outputs and runs the session. Returns 0, or the status to exit with at once. */
+/* An option's value. Returns false unless it is a number, and not a negative one. */
+bool read_seconds(const char *text, int64_t *ns);
+
+/* Opens all the outputs, or complains and leaves none. */
+bool traced_open(struct output *outputs);
+
+/* Does that, and runs the session. Returns 0, or the status to exit with at once. */
 int traced_run(struct session *session, struct output *outputs);
 
 /*

@@ -37,6 +37,7 @@ static bool sanitizer_watches(void)
 
 static const struct observer *tracer;
 static const struct wake_observer *wake_tracer;
+static const struct shaker *shaker;
 
 #define QUOTE(name)   #name
 #define NAME_OF(name) QUOTE(name)
@@ -48,7 +49,9 @@ __attribute__((constructor(101))) static void look_for_observers(void)
         int saved = errno;
         tracer = dlsym(RTLD_DEFAULT, NAME_OF(STILE_TRACER));
         wake_tracer = dlsym(RTLD_DEFAULT, NAME_OF(STILE_WAKE_TRACER));
-        if (!tracer || !wake_tracer)
+        if (getenv(SHAKE_VARIABLE))
+            shaker = dlsym(RTLD_DEFAULT, NAME_OF(STILE_SHAKER));
+        if (!tracer || !wake_tracer || !shaker)
             dlerror();
         errno = saved;
     }
@@ -64,6 +67,8 @@ static unsigned tsan_flags(const struct observation *observation)
 
 void stile__observe_begin(struct observation *observation)
 {
+    if (unlikely(shaker))
+        shaker->before(observation);
     if (tracer && observation->step == OBSERVE_WHOLE_CALL)
         tracer->begin(observation);
     if (!sanitizer_watches())
@@ -96,6 +101,8 @@ void stile__observe_end(struct observation *observation, bool succeeded)
 {
     if (tracer && !observation_is_unlock(observation))
         tracer->end(observation, succeeded);
+    if (unlikely(shaker))
+        shaker->after(observation);
     if (!sanitizer_watches())
         return;
     switch (observation->action) {
@@ -120,6 +127,8 @@ void stile__observe_end(struct observation *observation, bool succeeded)
 
 void stile__observe_wake(const struct wake_observation *wake)
 {
+    if (unlikely(shaker))
+        shaker->before_wake(wake);
     if (wake_tracer)
         wake_tracer->wakes(wake);
 }

@@ -106,6 +106,16 @@ struct wake_observer {
     void (*wakes)(const struct wake_observation *wake);
 };
 
+/* Set as well in a program that is being shaken. The shaker hears of every call, and may pause. */
+#define SHAKE_VARIABLE "STILE_SHAKE"
+#define STILE_SHAKER   stile_shaker_1
+
+struct shaker {
+    void (*before)(const struct observation *observation);
+    void (*after)(const struct observation *observation); /* the object may be gone */
+    void (*before_wake)(const struct wake_observation *wake);
+};
+
 void stile__observe_wake(const struct wake_observation *wake);
 
 #define OBSERVE_WAKE(action, object, hints)                                                        \

@@ -79,6 +79,9 @@ static inline bool call_begin(struct call *call)
     return call->lock;
 }
 
+/* The trace_kind of a native call's object. */
+uint8_t stile__observed_kind(const struct observation *observation);
+
 /* The thread is about to wait. `joined` is 0 unless this is a join. */
 void stile__call_blocks(struct call *call, uint64_t joined);
 

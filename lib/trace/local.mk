@@ -13,6 +13,7 @@ lib_libstile_trace_la_SOURCES = \
 	lib/trace/format.h \
 	lib/trace/format_check.h \
 	lib/trace/format_profile.h \
+	lib/trace/format_shake.h \
 	lib/trace/glib.c \
 	lib/trace/hash.h \
 	lib/trace/module.c \
@@ -29,6 +30,13 @@ lib_libstile_trace_la_SOURCES = \
 	lib/trace/profile_wakes.c \
 	lib/trace/registry.c \
 	lib/trace/registry.h \
+	lib/trace/shake.c \
+	lib/trace/shake.h \
+	lib/trace/shake_calls.c \
+	lib/trace/shake_cond.c \
+	lib/trace/shake_sites.c \
+	lib/trace/shake_sleep.c \
+	lib/trace/shake_threads.c \
 	lib/trace/socket.h \
 	lib/trace/stack.c \
 	lib/trace/stack.h \

@@ -15,7 +15,7 @@ static struct notes *notes_of(struct observation *observation)
     return (struct notes *)observation->notes;
 }
 
-static uint8_t kind_of(const struct observation *observation)
+uint8_t stile__observed_kind(const struct observation *observation)
 {
     switch (observation->action) {
     case OBSERVE_COND_WAIT:
@@ -60,7 +60,8 @@ static bool release_quickly(struct trace_lock *lock)
 
 static struct object object_of(const struct observation *observation)
 {
-    return (struct object){observation->object, observation->hints, kind_of(observation), false};
+    return (struct object){observation->object, observation->hints,
+                           stile__observed_kind(observation), false};
 }
 
 static struct origin origin_of(const struct observation *observation)

@@ -12,6 +12,7 @@
 #include "trace/next.h"
 #include "trace/posix.h"
 #include "trace/profile.h"
+#include "trace/shake.h"
 
 static void end_wait(void *arg)
 {
@@ -223,8 +224,9 @@ int stile__traced_once(pthread_once_t *once, void (*routine)(void), uintptr_t pc
 
 /* Join, which is glibc's. */
 
-static void begin_join(struct call *call, pthread_t thread)
+static void begin_join(struct call *call, struct shaken_call *shaken, pthread_t thread)
 {
+    stile__shake_join(shaken, thread, call->origin);
     if (thread_is_traced() && mode_is(TRACE_CHECK))
         stile__call_blocks(call, thread);
 }
@@ -242,14 +244,20 @@ STILE_API int pthread_join(pthread_t thread, void **result)
 {
     __typeof__(pthread_join) *join = NEXT_FUNCTION(pthread_join);
     struct call call = {.origin = CALLER};
-    begin_join(&call, thread);
-    return UNTIL_ENDED(&call, join(thread, result));
+    struct shaken_call shaken;
+    begin_join(&call, &shaken, thread);
+    int error = UNTIL_ENDED(&call, join(thread, result));
+    stile__shake_after(&shaken);
+    return error;
 }
 
 STILE_API int thrd_join(thrd_t thread, int *result)
 {
     __typeof__(thrd_join) *join = NEXT_FUNCTION(thrd_join);
     struct call call = {.origin = CALLER};
-    begin_join(&call, thread);
-    return UNTIL_ENDED(&call, join(thread, result));
+    struct shaken_call shaken;
+    begin_join(&call, &shaken, thread);
+    int error = UNTIL_ENDED(&call, join(thread, result));
+    stile__shake_after(&shaken);
+    return error;
 }

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "trace/next.h"
+#include "trace/shake.h"
 
 __thread struct new_objects stile__new;
 
@@ -74,7 +75,9 @@ STILE_API int pthread_create(pthread_t *thread, const pthread_attr_t *attributes
 {
     memset(stile__new.blocks, 0, sizeof stile__new.blocks);
     memset(stile__new.locks, 0, sizeof stile__new.locks);
-    return NEXT_FUNCTION(pthread_create)(thread, attributes, routine, arg);
+    __typeof__(pthread_create) *create = NEXT_FUNCTION(pthread_create);
+    return stile__shaking ? stile__shaken_create(create, thread, attributes, routine, arg, CALLER)
+                          : create(thread, attributes, routine, arg);
 }
 
 __attribute__((constructor)) static void find_next(void)

@@ -63,7 +63,7 @@ static char *name_by_first_use(const json_t *stack, const char *global)
     return name;
 }
 
-json_t *describe_lock(struct image *image, const struct trace_identity *identity)
+const char *kind_name(enum trace_kind kind)
 {
     static const char *const kinds[KIND_COUNT] = {
         [KIND_MUTEX] = "mutex",     [KIND_RWLOCK] = "rwlock",   [KIND_SPIN] = "spinlock",
@@ -71,6 +71,11 @@ json_t *describe_lock(struct image *image, const struct trace_identity *identity
         [KIND_BARRIER] = "barrier", [KIND_CHANNEL] = "channel", [KIND_PERMIT] = "permit",
         [KIND_FUTEX] = "futex",
     };
+    return kinds[kind];
+}
+
+json_t *describe_lock(struct image *image, const struct trace_identity *identity)
+{
     json_t *stack = describe_stack(image, identity->first_stack);
     uint64_t offset = 0;
     const char *symbol = symbol_of(image, identity, &offset);
@@ -84,8 +89,8 @@ json_t *describe_lock(struct image *image, const struct trace_identity *identity
     else
         name = offset ? format_text("%s+0x%" PRIx64, symbol, offset) : format_text("%s", symbol);
     return json_pack("{so ss so* so* so* so}", "name", json_own_text(name), "kind",
-                     kinds[identity->kind], "symbol", symbol ? json_text(symbol) : NULL, "global",
-                     global ? json_own_text(global) : NULL, "address",
+                     kind_name(identity->kind), "symbol", symbol ? json_text(symbol) : NULL,
+                     "global", global ? json_own_text(global) : NULL, "address",
                      identity->address ? json_sprintf("0x%" PRIx64, identity->address) : NULL,
                      "first_used", stack);
 }

@@ -11,6 +11,9 @@ json_t *describe_process(struct image *image);
 
 json_t *describe_stack(struct image *image, uint32_t stack);
 
+/* "mutex", "condvar", and so on. */
+const char *kind_name(enum trace_kind kind);
+
 json_t *describe_lock(struct image *image, const struct trace_identity *identity);
 
 #endif

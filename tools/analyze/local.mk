@@ -15,6 +15,15 @@ ANALYSIS_SOURCES += \
 	tools/analyze/orders.h \
 	tools/analyze/report.c \
 	tools/analyze/report.h \
+	tools/analyze/shake_describe.c \
+	tools/analyze/shake_describe.h \
+	tools/analyze/shake_learn.c \
+	tools/analyze/shake_plan.c \
+	tools/analyze/shake_plan.h \
+	tools/analyze/shake_search.c \
+	tools/analyze/shake_search.h \
+	tools/analyze/shake_shrink.c \
+	tools/analyze/shake_shrink.h \
 	tools/analyze/signature.c \
 	tools/analyze/signature.h \
 	tools/analyze/spans.c \
@@ -29,3 +38,12 @@ ANALYSIS_SOURCES += \
 	tools/analyze/verdict.h \
 	tools/analyze/wait_graph.c \
 	tools/analyze/wait_graph.h
+
+# These start processes.
+tools_stile_SOURCES += \
+	tools/analyze/shake_hunt.c \
+	tools/analyze/shake_hunt.h \
+	tools/analyze/shake_jobs.c \
+	tools/analyze/shake_jobs.h \
+	tools/analyze/shake_trial.c \
+	tools/analyze/shake_trial.h

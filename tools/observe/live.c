@@ -64,6 +64,13 @@ pid_list_t list_children(const struct wait_process *process)
     return children;
 }
 
+pid_list_t list_own_children(void)
+{
+    pid_list_t children = {0};
+    return add_children(&children, getpid(), (uint32_t)getpid()) ? children
+                                                                 : children_by_search(getpid());
+}
+
 static bool is_asleep(const struct wait_thread *thread)
 {
     return thread->task.state == 'S' && thread->call.number != NO_CALL;

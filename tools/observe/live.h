@@ -25,7 +25,8 @@ void fetch_stack(struct wait_thread *thread);
 /* For recognisers. NULL if it has gone, is the caller, or is one too many. */
 struct wait_process *take_in_process(struct snapshot *snapshot, pid_t pid);
 
-/* Free its `items`. */
+/* Free their `items`. */
 pid_list_t list_children(const struct wait_process *process);
+pid_list_t list_own_children(void);
 
 #endif

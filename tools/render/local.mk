@@ -7,6 +7,8 @@ ANALYSIS_SOURCES += \
 	tools/render/flame.h \
 	tools/render/phrases.c \
 	tools/render/phrases.h \
+	tools/render/shake.h \
+	tools/render/shake_text.c \
 	tools/render/threads_text.c \
 	tools/render/threads_text.h \
 	tools/render/profile.h \

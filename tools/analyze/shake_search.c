@@ -1,0 +1,253 @@
+/*
+ * A plan is drawn for each program of the run, in one of three styles:
+ *
+ * - a few long pauses, after PCT's priority change points, often among the sites of one object;
+ * - many short ones, which like POS give each of many calls a random place in the order;
+ * - one before each step of a lock-order cycle.
+ *
+ * Sites are drawn, and not calls, so a site that is called once has the chance of any other.
+ */
+#include "analyze/shake_search.h"
+
+#include <stdlib.h>
+
+/* Longer than a busy machine keeps a thread waiting for a processor. */
+#define SHORTEST_HORIZON (40 * MILLISECONDS)
+#define SMALLEST_BUDGET  (120 * MILLISECONDS)
+
+/* For each so many sites, a plan of few pauses may have one more. */
+#define SITES_PER_PAUSE 16
+#define MOST_DRAWN      64
+
+/* A site that a thread calls this often gets many chances to meet a bug without any help. */
+#define BUSY_VISITS 1000
+
+/* How likely a pause at each step of each operation is to matter. */
+static const double weights[OP_COUNT][STEP_COUNT] = {
+    [OP_LOCK] = {4, 0.5}, [OP_TRY] = {3, 2},       [OP_UNLOCK] = {0.5, 2}, [OP_WAIT] = {3, 3, 3, 2},
+    [OP_SIGNAL] = {3, 2}, [OP_BROADCAST] = {3, 2}, [OP_POST] = {2, 3},     [OP_CREATE] = {0.5, 3},
+    [OP_START] = {3},     [OP_END] = {0.5},        [OP_JOIN] = {0.5, 0.5}, [OP_EXIT] = {1, 1.5},
+};
+
+static int64_t within(int64_t value, int64_t least, int64_t most)
+{
+    return value < least ? least : min_of(value, most);
+}
+
+/*
+ * A pause should be able to outlast whatever the other threads do. The budget keeps a busy program
+ * within half as long again, and gives more to one that sleeps.
+ */
+void search_calibrate(struct search *search, int64_t duration, int64_t cpu_time)
+{
+    int64_t idle = duration - min_of(cpu_time, duration);
+    search->process_budget = within(duration / 2 + idle, SMALLEST_BUDGET, LARGEST_BUDGET);
+    search->budget = within(duration / 2, search->process_budget, INT64_MAX);
+    search->horizon =
+        within(2 * duration, SHORTEST_HORIZON, min_of(search->process_budget, LONGEST_PAUSE));
+}
+
+/* From 0 up to 1. */
+static double draw(struct search *search)
+{
+    search->random += UINT64_C(0x9e3779b97f4a7c15);
+    return (double)(hash_step(hash_step(0, search->random), 0) >> 11) * 0x1p-53;
+}
+
+static size_t draw_below(struct search *search, size_t limit)
+{
+    return (size_t)(draw(search) * (double)limit);
+}
+
+/* Between these parts of the horizon. */
+static int64_t draw_length(struct search *search, double least, double most)
+{
+    return (int64_t)((least + draw(search) * (most - least)) * (double)search->horizon);
+}
+
+static bool may_matter(const struct search *search, const struct site_facts *site)
+{
+    return map_get(&search->threaded, site->program);
+}
+
+size_t search_site_count(const struct search *search)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < search->sites.count; i++)
+        count += may_matter(search, &search->sites.items[i]);
+    return count;
+}
+
+/* The sites of one program. */
+struct program {
+    struct site_facts *first, *end;
+};
+
+static double weight_of(const struct site_facts *site, unsigned step, uint64_t group)
+{
+    if (step > STEP_AFTER && site->kind != KIND_COND)
+        return 0;
+    double weight = weights[site->op][step] / (1 + site->tries[step]);
+    /* A futex is seen only when it is contended, so one thread's use of it is enough. */
+    if (site->op < OP_CREATE && !site->shared && site->kind != KIND_FUTEX)
+        weight /= 8;
+    if (site->visitors[0].visits > BUSY_VISITS)
+        weight /= 3;
+    return group && site->group == group ? 4 * weight : weight;
+}
+
+static uint32_t draw_visit(struct search *search, uint32_t visits)
+{
+    double choice = draw(search);
+    if (visits == 1 || choice < 0.35)
+        return 1;
+    if (choice < 0.55)
+        return EVERY_VISIT;
+    visits = (uint32_t)min_of(visits, SHAKE_MAX_VISIT);
+    return choice < 0.7 ? visits : 2 + (uint32_t)draw_below(search, visits - 1);
+}
+
+/* Returns the site, which is more likely to be of `group`. */
+static struct site_facts *draw_pause(struct search *search, struct program program, uint64_t group,
+                                     struct shake_pause *pause)
+{
+    struct site_facts *chosen = program.first;
+    double total = 0;
+    *pause = (struct shake_pause){0};
+    for (struct site_facts *site = program.first; site < program.end; site++) {
+        for (unsigned step = 0; step < STEP_COUNT; step++) {
+            double weight = weight_of(site, step, group);
+            total += weight;
+            if (draw(search) * total < weight) {
+                chosen = site;
+                pause->step = step;
+            }
+        }
+    }
+    struct shake_visitor visitor = chosen->visitors[draw_below(search, chosen->visitor_count)];
+    bool all = chosen->visitor_count > 1 && pause->step != STEP_CHOSEN && draw(search) < 0.4;
+    pause->site = chosen->id;
+    pause->thread = all ? ANY_THREAD : visitor.thread;
+    pause->visit = draw_visit(search, visitor.visits);
+    return chosen;
+}
+
+/* The threads then start one by one, in a random order. */
+static void order_starts(struct search *search, struct program program, struct plan *plan)
+{
+    for (const struct site_facts *site = program.first; site < program.end; site++) {
+        for (unsigned i = 0; site->op == OP_START && i < site->visitor_count; i++)
+            plan_add(plan, (struct shake_pause){site->id, site->visitors[i].thread, 1, STEP_BEFORE,
+                                                draw_length(search, 0.02, 0.3)});
+    }
+}
+
+static void add_few(struct search *search, struct program program, struct plan *plan)
+{
+    size_t sites = (size_t)(program.end - program.first);
+    size_t count = 1 + draw_below(search, 3) + draw_below(search, 1 + sites / SITES_PER_PAUSE);
+    uint64_t group = 0;
+    for (size_t i = 0; i < count && i < MOST_DRAWN; i++) {
+        struct shake_pause pause;
+        struct site_facts *site = draw_pause(search, program, group, &pause);
+        pause.length = draw_length(search, 0.35, 1);
+        /* Repeated pauses must share the budget. A spurious wake-up is best before the real one. */
+        if ((pause.visit == EVERY_VISIT || pause.step == STEP_SPURIOUS) && draw(search) < 0.7)
+            pause.length /= pause.step == STEP_SPURIOUS ? 1000 : 10;
+        plan_add(plan, pause);
+        site->tries[pause.step]++;
+        group = site->group;
+    }
+    if (draw(search) < 0.4)
+        order_starts(search, program, plan);
+}
+
+/* Their lengths differ widely, so that a long one can outlast several of another thread's. */
+static void add_many(struct search *search, struct program program, struct plan *plan, double most)
+{
+    size_t count = 2 + draw_below(search, 3 * (size_t)(program.end - program.first) / 2);
+    for (size_t i = 0; i < count && i < MOST_DRAWN; i++) {
+        struct shake_pause pause;
+        draw_pause(search, program, 0, &pause);
+        pause.length = draw_length(search, most / 2, most) >> draw_below(search, 6);
+        plan_add(plan, pause);
+    }
+}
+
+/* Which thread takes which step may differ between runs, so some plans pause any, and each time. */
+static void add_cycle(struct search *search, struct plan *plan, bool exactly)
+{
+    uint64_t cycle = search->cycles.items[draw_below(search, search->cycles.count)].cycle;
+    int64_t length = exactly ? search->horizon : draw_length(search, 0.02, 0.5);
+    struct map sites = {0};
+    for (size_t i = 0; i < search->cycles.count && plan->count < MOST_DRAWN; i++) {
+        struct shake_pause pause = search->cycles.items[i].pause;
+        if (search->cycles.items[i].cycle != cycle)
+            continue;
+        if (!exactly)
+            pause = (struct shake_pause){pause.site, ANY_THREAD, EVERY_VISIT, STEP_BEFORE, 0};
+        pause.length = length;
+        if (exactly || map_add(&sites, pause.site))
+            plan_add(plan, pause);
+    }
+    map_clear(&sites);
+}
+
+static struct program next_program(const struct search *search, struct site_facts *first)
+{
+    struct site_facts *last = search->sites.items + search->sites.count;
+    while (first < last && !may_matter(search, first))
+        first++;
+    struct site_facts *end = first;
+    while (end < last && end->program == first->program)
+        end++;
+    return (struct program){first, end};
+}
+
+/* From a random one on, since a plan may not have room for all. */
+static void for_each_program(struct search *search, struct plan *plan,
+                             void (*add)(struct search *, struct program, struct plan *))
+{
+    ARRAY(struct program) programs = {0};
+    for (struct program program = next_program(search, search->sites.items);
+         program.first < program.end; program = next_program(search, program.end))
+        APPEND(programs, program);
+    size_t start = draw_below(search, programs.count);
+    for (size_t i = 0; i < programs.count; i++)
+        add(search, programs.items[(start + i) % programs.count], plan);
+    free(programs.items);
+}
+
+static void add_either(struct search *search, struct program program, struct plan *plan)
+{
+    if (search->plans % 3 == 0)
+        add_many(search, program, plan, 1);
+    else
+        add_few(search, program, plan);
+}
+
+void search_next_plan(struct search *search, struct plan *plan)
+{
+    enum {
+        CYCLE_PERIOD = 5,
+    };
+    *plan = (struct plan){.process_budget = search->process_budget, .budget = search->budget};
+    unsigned number = search->plans++;
+    if (search->cycles.count > 0 && number % CYCLE_PERIOD == 0)
+        add_cycle(search, plan, number % (2 * CYCLE_PERIOD) == 0);
+    else
+        for_each_program(search, plan, add_either);
+}
+
+static void add_variation(struct search *search, struct program program, struct plan *plan)
+{
+    if (draw(search) < 0.5)
+        order_starts(search, program, plan);
+    else
+        add_many(search, program, plan, 0.5);
+}
+
+void search_vary_plan(struct search *search, struct plan *plan)
+{
+    for_each_program(search, plan, add_variation);
+}
