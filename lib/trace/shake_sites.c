@@ -41,8 +41,8 @@ uint16_t stile__shake_module(uint16_t module)
 
 static struct shake_address address_in(uint16_t module, uint64_t address)
 {
-    return (struct shake_address){stile__shake_module(module),
-                                  address - segment()->modules[module].bias};
+    uint64_t offset = address - segment()->modules[module].bias;
+    return (struct shake_address){stile__shake_module(module), offset & (UINT64_MAX >> 16)};
 }
 
 /* Without these in its sites, a plan outlives an upgrade of either. */

@@ -18,6 +18,8 @@ touch report.json
 PATH=$PWD/bin:$PATH
 
 expect 0 run '' offers r
+expect 0 '--runs --replay' '' offers shake --r
+expect 0 report.json '' offers shake --replay rep
 expect 0 --version '' offers --v
 expect 0 '--force --help' '' offers run --
 expect 0 stile-test-program '' offers run stile-test-p

@@ -4,7 +4,7 @@ FUZZ_CC = clang -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover
 RUNS = 1000000
 
 EXTRA_DIST += tests/fuzz/build.mk tests/fuzz/run tests/fuzz/seeds tests/fuzz/fuzz.h \
-	tests/fuzz/core.c tests/fuzz/report.h \
+	tests/fuzz/core.c tests/fuzz/plan.c tests/fuzz/report.h \
 	tests/fuzz/recording.c tests/fuzz/request.c tests/fuzz/suppressions.c
 
 .PHONY: check-fuzz clean-fuzz

@@ -11,6 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "sys/clock.h"
+
 bool mended;
 
 void delay(int milliseconds)
@@ -158,7 +160,7 @@ static void use_before_init(void)
 static void lock_both(pthread_mutex_t *first, pthread_mutex_t *second)
 {
     pthread_mutex_lock(first);
-    pthread_mutex_lock(second); /* the inner lock */
+    pthread_mutex_lock(second);
     pthread_mutex_unlock(second);
     pthread_mutex_unlock(first);
 }
@@ -187,24 +189,32 @@ static void spurious_wake_up(void)
     pthread_mutex_lock(&lock);
     pthread_t raiser = start(raise_flag);
     do
-        pthread_cond_wait(&changed, &lock); /* the careless wait */
+        pthread_cond_wait(&changed, &lock);
     while (mended && !flag);
     assert(flag);
     pthread_mutex_unlock(&lock);
     pthread_join(raiser, NULL);
 }
 
-/* A signal is taken to reach the oldest waiter. A spurious wake-up ends the scene, and passes. */
+/* The same where nothing ever signals, so that timing plays no part. */
+static void spurious_time_out(void)
+{
+    struct timespec at;
+    run_both(raise_flag, raise_flag);
+    clock_gettime(CLOCK_REALTIME, &at);
+    at = timespec_from_ns(at.tv_sec * SECONDS + at.tv_nsec + 100 * MILLISECONDS);
+    pthread_mutex_lock(&lock);
+    assert(pthread_cond_timedwait(&changed, &lock, &at) != 0); /* the trusting wait */
+}
+
+/* A signal is taken to reach the oldest waiter, who alone can use it. */
 THREAD(await_turn)
 {
     pthread_mutex_lock(&lock);
     int ticket = ++waiters;
     do
         pthread_cond_wait(&changed, &lock);
-    while (mended && value != ticket);
-    if (value == 0)
-        _exit(0);
-    assert(value == ticket);
+    while (ticket != 1);
     _exit(0);
 }
 
@@ -219,7 +229,6 @@ static void wrong_waiter(void)
         }
     }
     delay(5);
-    set(1);
     (mended ? pthread_cond_broadcast : pthread_cond_signal)(&changed);
     pthread_exit(NULL);
 }
@@ -273,7 +282,7 @@ static sem_t done;
 THREAD(compute)
 {
     flag = mended;
-    sem_post(&done); /* the early post */
+    sem_post(&done);
     flag = 1;
     return NULL;
 }
@@ -433,14 +442,14 @@ int main(int argc, char **argv)
         const char *name;
         void (*run)(void);
     } scenes[] = {
-        SCENE(check_then_act),      SCENE(among_heavy_locking), SCENE(lost_wake_up),
-        SCENE(use_before_init),     SCENE(lock_order),          SCENE(spurious_wake_up),
-        SCENE(wrong_waiter),        SCENE(two_pauses),          SCENE(behind_pipe_and_sleep),
-        SCENE(early_post),          SCENE(use_after_exit),      SCENE(rwlock_upgrade),
-        SCENE(futex_wake_too_soon), SCENE(last_iteration),      SCENE(across_fork),
-        SCENE(endless_polling),     SCENE(cxx_cache),           SCENE(native_check_then_act),
-        SCENE(keeps_deadlines),     SCENE(loses_no_signal),     SCENE(survives_cancellation),
-        SCENE(keeps_results),
+        SCENE(check_then_act),        SCENE(among_heavy_locking), SCENE(lost_wake_up),
+        SCENE(use_before_init),       SCENE(lock_order),          SCENE(spurious_wake_up),
+        SCENE(spurious_time_out),     SCENE(wrong_waiter),        SCENE(two_pauses),
+        SCENE(behind_pipe_and_sleep), SCENE(early_post),          SCENE(use_after_exit),
+        SCENE(rwlock_upgrade),        SCENE(futex_wake_too_soon), SCENE(last_iteration),
+        SCENE(across_fork),           SCENE(endless_polling),     SCENE(cxx_cache),
+        SCENE(native_check_then_act), SCENE(keeps_deadlines),     SCENE(loses_no_signal),
+        SCENE(survives_cancellation), SCENE(keeps_results),
     };
     mended = argc > 2;
     for (size_t i = 0; argc > 1 && i < sizeof scenes / sizeof *scenes; i++) {

@@ -14,7 +14,7 @@
 /* A rate comes from the runs that fit in this time, but from no fewer or more than these. */
 #define RATE_TIME   (8 * SECONDS)
 #define FEWEST_RUNS 3
-#define MOST_RUNS   30
+#define MOST_RUNS   20
 
 static const struct plan no_pauses;
 

@@ -85,16 +85,23 @@ static void remove_parts(const struct shrinker *shrinker, struct plan *plan)
     }
 }
 
-/* Pauses that only make up for each other must go together, so try keeping one, and then two. */
+/*
+ * Pauses that only make up for each other must go together, so try keeping one, and then two. A
+ * spurious wake-up needs least help if it comes at once.
+ */
 static void keep_fewest(const struct shrinker *shrinker, struct plan *plan)
 {
     for (int kept = 1; kept <= 2 && plan->count <= MOST_COMBINED; kept++) {
-        for (unsigned set = 1; set < 1U << plan->count && (int)plan->count > kept + 1; set++) {
+        for (unsigned set = 1; set < 1U << plan->count && (int)plan->count > kept; set++) {
             if (__builtin_popcount(set) != kept)
                 continue;
             struct plan candidate = *plan;
-            for (uint32_t i = plan->count; i-- > 0;)
-                candidate = set & 1U << i ? candidate : without(candidate, i, 1);
+            for (uint32_t i = plan->count; i-- > 0;) {
+                if (!(set & 1U << i))
+                    candidate = without(candidate, i, 1);
+                else if (candidate.pauses[i].step == STEP_SPURIOUS)
+                    candidate.pauses[i].length = 0;
+            }
             candidate = stretched(candidate);
             if (adopt_if_good(shrinker, plan, &candidate))
                 return;
