@@ -6,7 +6,7 @@ import os
 import shutil
 import subprocess
 
-from harness import Skip, folder, main, stile, trace
+from harness import BUILD, Skip, folder, main, stile, trace
 
 BUILD_ID = "0123456789abcdef0123456789abcdef01234567"
 
@@ -64,6 +64,15 @@ def test_locks_that_share_a_frame_are_told_apart_by_its_callers():
 def test_named_frame_is_preferred_to_a_bare_offset():
     assert all(name.startswith("first used under append at store+0x")
                for name in names_in_check(stripped()))
+
+
+def test_rust_standard_library_is_demangled_and_passed_over():
+    if "HAVE_RUST_DEMANGLE" not in (BUILD / "Makefile").read_text():
+        raise Skip("libiberty is missing")
+    path = program("_RNvMNtNtCs1_3std4sync5mutexNtB2_5Mutex4grab")
+    lock = trace("profile", [path]).locks[0]
+    assert lock["first_used"][0]["function"] == "<std::sync::mutex::Mutex>::grab", lock
+    assert lock["name"].startswith("first used in take_") and "via" not in lock["name"]
 
 
 def test_suppression_may_name_a_lock_by_its_wrapper():

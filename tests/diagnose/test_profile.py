@@ -144,6 +144,8 @@ def test_verdict_is_plain_when_locks_are_not_the_problem():
 def test_verdict_does_not_claim_to_know_what_a_condvar_is_for():
     report = trace("profile", "wakers_of_every_kind")
     assert "Locks are not" not in report.text and "Stile cannot tell" in " ".join(report.text.split())
+    report = trace("profile", "waits_like_an_interpreters")
+    assert "The problem may be CPython's" in report.text and report.verdict["lock_wait_ns"] == 0
 
 
 def test_semaphore_that_is_used_as_a_lock_is_one():

@@ -311,6 +311,18 @@ SCENE(futex_as_condition)
     join_team();
 }
 
+static VISIBLE void take_gil(void)
+{
+    take_turns();
+    STAY();
+}
+
+SCENE(waits_like_an_interpreters)
+{
+    start_team(take_gil);
+    join_team();
+}
+
 /* The trace */
 
 SCENE(hand_over_hand)
