@@ -1,4 +1,4 @@
-AC_INIT([Stile], [0.1.0], [], [stile])
+AC_INIT([Stile], [0.2.0], [], [stile])
 AC_CONFIG_SRCDIR([include/stile.h])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([m4])

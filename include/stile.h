@@ -7,9 +7,11 @@
 #include <stile/cell.h>
 #include <stile/channel.h>
 #include <stile/cond.h>
+#include <stile/deadline.h>
 #include <stile/hashmap.h>
 #include <stile/lock_all.h>
 #include <stile/mcs.h>
+#include <stile/monitor.h>
 #include <stile/mpmc.h>
 #include <stile/mutex.h>
 #include <stile/once.h>
@@ -19,11 +21,14 @@
 #include <stile/queue.h>
 #include <stile/rcu.h>
 #include <stile/rwlock.h>
+#include <stile/select.h>
 #include <stile/sem.h>
 #include <stile/spin.h>
 #include <stile/spsc.h>
 #include <stile/stack.h>
 #include <stile/thread.h>
 #include <stile/ticket.h>
+#include <stile/version.h>
+#include <stile/waitgroup.h>
 
 #endif

@@ -17,7 +17,7 @@ lib_libcore_la_LIBTOOLFLAGS = --tag=disable-static
 
 # The soname is libstile.so.MAJOR, and never changes. MINOR is that of the newest node in the map.
 SO_MAJOR = 0
-SO_MINOR = 1
+SO_MINOR = 2
 
 noinst_LTLIBRARIES += lib/libstile.la
 lib_libstile_la_SOURCES = $(lib_libcore_la_SOURCES)
@@ -27,9 +27,9 @@ lib_libstile_la_LIBADD = $(URCU_LIBS)
 lib_libstile_la_LDFLAGS = $(LIB_LDFLAGS) -version-number $(SO_MAJOR):$(SO_MINOR):0 \
 	-Wl,--version-script=$(top_srcdir)/lib/libstile.map
 EXTRA_lib_libstile_la_DEPENDENCIES = lib/libstile.map
-EXTRA_DIST += lib/libstile.map
+EXTRA_DIST += lib/libstile.map include/.clang-format
 
-include_HEADERS = include/stile.h
+include_HEADERS = include/stile.h include/stile.hpp
 pkginclude_HEADERS += include/stile/base.h
 pkgconfig_DATA = lib/stile.pc lib/stile-pthread.pc
 

@@ -26,6 +26,11 @@
 
 #define STILE_API __attribute__((visibility("default")))
 
+/* A public function that is inline. The library exports it too, for other languages. */
+#ifndef STILE_INLINE_
+#define STILE_INLINE_ static inline
+#endif
+
 /* Clang's -Wthread-safety. */
 #ifdef __clang__
 #define STILE_ANALYSIS_(attribute) __attribute__((attribute))

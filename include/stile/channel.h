@@ -32,6 +32,16 @@ STILE_API int stile_channel_receive_until(stile_channel_t *channel, void **item,
 STILE_API void stile_channel_close(stile_channel_t *channel);
 STILE_API bool stile_channel_is_closed(const stile_channel_t *channel);
 
+/* The items inside, at some moment during the call, and how many there may be. */
+STILE_API size_t stile_channel_length(const stile_channel_t *channel);
+STILE_API size_t stile_channel_capacity(const stile_channel_t *channel);
+
+/*
+ * A descriptor that is readable while a receive would not block. It is the channel's: only poll it.
+ * The first call makes it, and may fail as eventfd(2) does. See stile_channel_fd(3).
+ */
+STILE_API int stile_channel_fd(stile_channel_t *channel, int *fd);
+
 STILE_END_DECLS
 
 #endif

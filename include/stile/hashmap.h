@@ -24,6 +24,19 @@ STILE_API int stile_hashmap_insert(stile_hashmap_t *map, const void *key, size_t
 STILE_API int stile_hashmap_put(stile_hashmap_t *map, const void *key, size_t key_size,
                                 void *value);
 
+/* An insert that stores in `*found`, unless that is NULL, the key's value: `value` or the old. */
+STILE_API int stile_hashmap_get_or_insert(stile_hashmap_t *map, const void *key, size_t key_size,
+                                          void *value, void **found);
+
+/* These act only if the key's value is `expected`. Replace gives ENOENT, or EAGAIN for another. */
+STILE_API int stile_hashmap_replace(stile_hashmap_t *map, const void *key, size_t key_size,
+                                    const void *expected, void *value);
+STILE_API bool stile_hashmap_remove_if(stile_hashmap_t *map, const void *key, size_t key_size,
+                                       const void *expected);
+
+/* Removes the keys one at a time. One that is added meanwhile may stay. */
+STILE_API void stile_hashmap_clear(stile_hashmap_t *map);
+
 /* False if the key is absent. `value` may be NULL. */
 STILE_API bool stile_hashmap_get(stile_hashmap_t *map, const void *key, size_t key_size,
                                  void **value);

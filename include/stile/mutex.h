@@ -25,7 +25,7 @@ STILE_API bool stile_mutex_try_lock(stile_mutex_t *mutex) STILE_TRIES(true, *mut
 STILE_API int stile_mutex_lock_until(stile_mutex_t *mutex, const struct timespec *deadline)
     STILE_TRIES(0, *mutex);
 
-static inline void stile_mutex_lock(stile_mutex_t *mutex) STILE_ACQUIRES(*mutex) STILE_NO_ANALYSIS
+STILE_INLINE_ void stile_mutex_lock(stile_mutex_t *mutex) STILE_ACQUIRES(*mutex) STILE_NO_ANALYSIS
 {
     uint32_t unlocked = 0;
     if (__builtin_expect(stile_observed_ ||
@@ -37,7 +37,7 @@ static inline void stile_mutex_lock(stile_mutex_t *mutex) STILE_ACQUIRES(*mutex)
 }
 
 /* The mutex must be locked, though not necessarily by the caller. */
-static inline void stile_mutex_unlock(stile_mutex_t *mutex) STILE_RELEASES(*mutex) STILE_NO_ANALYSIS
+STILE_INLINE_ void stile_mutex_unlock(stile_mutex_t *mutex) STILE_RELEASES(*mutex) STILE_NO_ANALYSIS
 {
     uint32_t locked = 1;
     if (__builtin_expect(stile_observed_ ||

@@ -27,11 +27,46 @@ STILE_API int stile_ordmap_insert(stile_ordmap_t *map, const void *key, size_t k
                                   void *value);
 STILE_API int stile_ordmap_put(stile_ordmap_t *map, const void *key, size_t key_size, void *value);
 
+/* An insert that stores in `*found`, unless that is NULL, the key's value: `value` or the old. */
+STILE_API int stile_ordmap_get_or_insert(stile_ordmap_t *map, const void *key, size_t key_size,
+                                         void *value, void **found);
+
+/* These act only if the key's value is `expected`. Replace gives ENOENT, or EAGAIN for another. */
+STILE_API int stile_ordmap_replace(stile_ordmap_t *map, const void *key, size_t key_size,
+                                   const void *expected, void *value);
+STILE_API bool stile_ordmap_remove_if(stile_ordmap_t *map, const void *key, size_t key_size,
+                                      const void *expected);
+
+/* Removes the keys one at a time. One that is added meanwhile may stay. */
+STILE_API void stile_ordmap_clear(stile_ordmap_t *map);
+
 /* False if the key is absent. `value` may be NULL. */
 STILE_API bool stile_ordmap_get(stile_ordmap_t *map, const void *key, size_t key_size,
                                 void **value);
 STILE_API bool stile_ordmap_remove(stile_ordmap_t *map, const void *key, size_t key_size,
                                    void **value);
+
+/* Exact while no update is in progress. */
+STILE_API size_t stile_ordmap_count(const stile_ordmap_t *map);
+
+/* `key` is the map's own copy, which lasts until the caller's read section ends. */
+typedef struct stile_ordmap_entry {
+    const void *key;
+    size_t key_size;
+    void *value;
+} stile_ordmap_entry_t;
+
+/*
+ * The greatest key that is at most `key`, and the least that is at least `key`; with NULL, the last
+ * and the first of all. False if there is none. `entry` may be NULL.
+ */
+STILE_API bool stile_ordmap_floor(stile_ordmap_t *map, const void *key, size_t key_size,
+                                  stile_ordmap_entry_t *entry);
+STILE_API bool stile_ordmap_ceiling(stile_ordmap_t *map, const void *key, size_t key_size,
+                                    stile_ordmap_entry_t *entry);
+
+/* Removes the least key. False if the map is empty. `entry` may be NULL. */
+STILE_API bool stile_ordmap_pop_first(stile_ordmap_t *map, stile_ordmap_entry_t *entry);
 
 /*
  * Visits the entries with low <= key < high in order, in a read section, until `visit` returns

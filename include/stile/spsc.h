@@ -23,7 +23,7 @@ struct stile_spsc_end_ {
 STILE_API bool stile_spsc_renew_(stile_spsc_t *queue, int end);
 
 /* False only if the queue was full at some moment during the call. */
-static inline bool stile_spsc_try_push(stile_spsc_t *queue, void *item)
+STILE_INLINE_ bool stile_spsc_try_push(stile_spsc_t *queue, void *item)
 {
     struct stile_spsc_end_ *end = (struct stile_spsc_end_ *)(void *)queue;
     if (__builtin_expect(end->next == end->limit, 0) && !stile_spsc_renew_(queue, 0))
@@ -35,7 +35,7 @@ static inline bool stile_spsc_try_push(stile_spsc_t *queue, void *item)
 }
 
 /* False only if the queue was empty at some moment during the call. */
-static inline bool stile_spsc_try_pop(stile_spsc_t *queue, void **item)
+STILE_INLINE_ bool stile_spsc_try_pop(stile_spsc_t *queue, void **item)
 {
     struct stile_spsc_end_ *end = (struct stile_spsc_end_ *)(void *)queue + 1;
     if (__builtin_expect(end->next == end->limit, 0) && !stile_spsc_renew_(queue, 1))

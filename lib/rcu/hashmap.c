@@ -180,12 +180,16 @@ static int has_key(struct cds_lfht_node *node, const void *wanted)
     return compare_bytes(entry->key, entry->key_size, key->bytes, key->size) == 0;
 }
 
-/* In a read section. */
-static struct entry *find(stile_hashmap_t *map, struct key key)
+static uint64_t hash_of(const stile_hashmap_t *map, struct key key)
 {
-    struct cds_lfht_iter found;
-    cds_lfht_lookup(map->table, siphash(map->secret, key.bytes, key.size), has_key, &key, &found);
-    return found.node ? entry_of(found.node) : NULL;
+    return siphash(map->secret, key.bytes, key.size);
+}
+
+/* In a read section. */
+static struct entry *find(stile_hashmap_t *map, struct key key, struct cds_lfht_iter *at)
+{
+    cds_lfht_lookup(map->table, hash_of(map, key), has_key, &key, at);
+    return at->node ? entry_of(at->node) : NULL;
 }
 
 /* Derived from the random bytes that the kernel gives each process, which also seed the stack
@@ -258,32 +262,43 @@ void stile_hashmap_destroy(stile_hashmap_t *map)
                         EMPTY_TABLE + stile_hashmap_count(map) * entry_size(map));
 }
 
+static struct entry *new_entry(const stile_hashmap_t *map, struct key key, void *value)
+{
+    struct entry *entry = allocate(sizeof *entry, key.size);
+    if (entry) {
+        *entry = (struct entry){.release = map->release, .value = value, .key_size = key.size};
+        key_copy(entry->key, key);
+        foreign_release(&entry->node);
+    }
+    return entry;
+}
+
 /* Returns whether the key was there already. Only `replace` then puts `entry` in the table. */
-static bool link_entry(stile_hashmap_t *map, struct entry *entry, bool replace)
+static bool link_entry(stile_hashmap_t *map, struct entry *entry, bool replace, void **found)
 {
     struct key key = {entry->key, entry->key_size};
-    uint64_t hash = siphash(map->secret, key.bytes, key.size);
+    uint64_t hash = hash_of(map, key);
     STILE_RCU_READ_GUARD();
-    foreign_release(&entry->node);
-    if (!replace)
-        return cds_lfht_add_unique(map->table, hash, has_key, &key, &entry->node) != &entry->node;
+    if (!replace) {
+        struct entry *there =
+            entry_of(cds_lfht_add_unique(map->table, hash, has_key, &key, &entry->node));
+        give_value(found, there->value);
+        return there != entry;
+    }
     struct cds_lfht_node *old = cds_lfht_add_replace(map->table, hash, has_key, &key, &entry->node);
     if (old)
         retire(map, entry_of(old));
     return old != NULL;
 }
 
-static int add(stile_hashmap_t *map, struct key key, void *value, bool replace)
+static int add(stile_hashmap_t *map, struct key key, void *value, bool replace, void **found)
 {
     if (!key_is_valid(key))
         return EINVAL;
-    struct entry *entry = allocate(sizeof *entry, key.size);
+    struct entry *entry = new_entry(map, key, value);
     if (!entry)
         return ENOMEM;
-    *entry = (struct entry){.release = map->release, .value = value, .key_size = key.size};
-    key_copy(entry->key, key);
-
-    if (!link_entry(map, entry, replace)) {
+    if (!link_entry(map, entry, replace, found)) {
         change_count(map, 1);
     } else if (!replace) {
         free(entry);
@@ -294,39 +309,98 @@ static int add(stile_hashmap_t *map, struct key key, void *value, bool replace)
 
 int stile_hashmap_insert(stile_hashmap_t *map, const void *key, size_t key_size, void *value)
 {
-    return add(map, (struct key){key, key_size}, value, false);
+    return add(map, (struct key){key, key_size}, value, false, NULL);
 }
 
 int stile_hashmap_put(stile_hashmap_t *map, const void *key, size_t key_size, void *value)
 {
-    return add(map, (struct key){key, key_size}, value, true);
+    return add(map, (struct key){key, key_size}, value, true, NULL);
+}
+
+int stile_hashmap_get_or_insert(stile_hashmap_t *map, const void *key, size_t key_size, void *value,
+                                void **found)
+{
+    struct key wanted = {key, key_size};
+    if (key_is_valid(wanted) && stile_hashmap_get(map, key, key_size, found))
+        return EEXIST;
+    return add(map, wanted, value, false, found);
+}
+
+/* An entry's value never changes, and liburcu replaces an entry only while it is in the table. */
+int stile_hashmap_replace(stile_hashmap_t *map, const void *key, size_t key_size,
+                          const void *expected, void *value)
+{
+    struct key wanted = {key, key_size};
+    if (!key_is_valid(wanted))
+        return EINVAL;
+    STILE_RCU_READ_GUARD();
+    for (struct cds_lfht_iter at;;) {
+        struct entry *old = find(map, wanted, &at);
+        int error = old ? check_value(old->value, expected) : ENOENT;
+        if (error || value == expected)
+            return error;
+        struct entry *entry = new_entry(map, wanted, value);
+        if (!entry)
+            return ENOMEM;
+        if (!cds_lfht_replace(map->table, &at, hash_of(map, wanted), has_key, &wanted,
+                              &entry->node)) {
+            retire(map, old);
+            return 0;
+        }
+        free(entry);
+    }
 }
 
 bool stile_hashmap_get(stile_hashmap_t *map, const void *key, size_t key_size, void **value)
 {
     STILE_RCU_READ_GUARD();
-    const struct entry *entry = find(map, (struct key){key, key_size});
-    if (entry && value)
-        *value = entry->value;
+    struct cds_lfht_iter at;
+    const struct entry *entry = find(map, (struct key){key, key_size}, &at);
+    if (entry)
+        give_value(value, entry->value);
     return entry != NULL;
 }
 
 /* A deletion also fails if the entry was replaced, and then the key is still there to remove. */
-bool stile_hashmap_remove(stile_hashmap_t *map, const void *key, size_t key_size, void **value)
+static bool remove_key(stile_hashmap_t *map, struct key key, const void *const *expected,
+                       void **value)
 {
     STILE_RCU_READ_GUARD();
+    struct cds_lfht_iter at;
     struct entry *entry;
     do {
-        entry = find(map, (struct key){key, key_size});
-        if (!entry)
+        entry = find(map, key, &at);
+        if (!entry || (expected && entry->value != *expected))
             return false;
     } while (cds_lfht_del(map->table, &entry->node) != 0);
 
-    if (value)
-        *value = entry->value;
+    give_value(value, entry->value);
     retire(map, entry);
     change_count(map, -1);
     return true;
+}
+
+bool stile_hashmap_remove(stile_hashmap_t *map, const void *key, size_t key_size, void **value)
+{
+    return remove_key(map, (struct key){key, key_size}, NULL, value);
+}
+
+bool stile_hashmap_remove_if(stile_hashmap_t *map, const void *key, size_t key_size,
+                             const void *expected)
+{
+    return remove_key(map, (struct key){key, key_size}, &expected, NULL);
+}
+
+static int remove_visited(const void *key, size_t key_size, void *value, void *map)
+{
+    (void)value;
+    stile_hashmap_remove(map, key, key_size, NULL);
+    return 0;
+}
+
+void stile_hashmap_clear(stile_hashmap_t *map)
+{
+    stile_hashmap_for_each(map, remove_visited, map);
 }
 
 int stile_hashmap_for_each(stile_hashmap_t *map,

@@ -2,6 +2,7 @@
 #ifndef STILE_RCU_MAP_H
 #define STILE_RCU_MAP_H
 
+#include <errno.h>
 #include <stdbool.h>
 #include <string.h>
 
@@ -9,6 +10,19 @@
 static inline size_t value_size(void (*release)(void *))
 {
     return release ? 256 : 0;
+}
+
+/* Callers pass NULL for a value that they do not want. */
+static inline void give_value(void **out, void *value)
+{
+    if (out)
+        *out = value;
+}
+
+/* The result of a replace that finds `value`. */
+static inline int check_value(const void *value, const void *expected)
+{
+    return value == expected ? 0 : EAGAIN;
 }
 
 /* A key as callers give it. `bytes` may be NULL if `size` is 0. */

@@ -4,44 +4,15 @@
 
 #include "sync/barrier.h"
 #include "sync/cond.h"
-#include "sync/mutex.h"
+#include "sync/native.h"
 #include "sync/once.h"
 #include "sync/rwlock.h"
 #include "sync/sem.h"
-#include "sys/observe.h"
 
 _Static_assert(STILE_HANDOFF_ == HINT_HANDOFF && UNLOCKED == 0 && LOCKED == 1,
                "programs have the mutex's fast paths compiled in");
 
-#define ON_LOCK(action, patience, lock, call)                                                      \
-    OBSERVED(OBSERVE_##action, OBSERVE_##patience, lock, &(lock)->hints, call)
-
-#define ON_TAKING(action, patience, lock, fast, slow)                                              \
-    OBSERVED_IN_STEPS(OBSERVE_##action, OBSERVE_##patience, lock, &(lock)->hints, fast, slow)
-
-#define ON_EVENT(action, patience, object, call)                                                   \
-    OBSERVED(OBSERVE_##action, OBSERVE_##patience, object, NULL, call)
-
-/* Inlined, so that an observer sees the address that the program called from. */
-#define PART static inline __attribute__((always_inline))
-
-static int busy_unless(bool succeeded)
-{
-    return succeeded ? 0 : EBUSY;
-}
-
 /* Mutex */
-
-PART void lock_mutex(stile_mutex_t *mutex)
-{
-    ON_TAKING(LOCK, FOREVER, mutex, mutex_lock_fast(&mutex->word, &mutex->hints),
-              stile__mutex_lock(&mutex->word, &mutex->hints, NO_DEADLINE));
-}
-
-PART void unlock_mutex(stile_mutex_t *mutex)
-{
-    ON_LOCK(UNLOCK, FOREVER, mutex, (mutex_unlock(&mutex->word, &mutex->hints), 0));
-}
 
 void stile_mutex_lock_slow_(stile_mutex_t *mutex)
 {
@@ -58,13 +29,12 @@ void stile_mutex_unlock_slow_(stile_mutex_t *mutex)
 
 bool stile_mutex_try_lock(stile_mutex_t *mutex)
 {
-    return ON_LOCK(LOCK, TRY, mutex, busy_unless(mutex_try_lock(&mutex->word))) == 0;
+    return try_lock_mutex(mutex);
 }
 
 int stile_mutex_lock_until(stile_mutex_t *mutex, const struct timespec *deadline)
 {
-    return ON_TAKING(LOCK, TIMED, mutex, mutex_lock_fast(&mutex->word, &mutex->hints),
-                     stile__mutex_lock(&mutex->word, &mutex->hints, monotonic_deadline(deadline)));
+    return lock_mutex_until(mutex, deadline);
 }
 
 /* Condition variable */

@@ -2,33 +2,21 @@
  * A ring in which each slot says whose turn it is (Vyukov's bounded queue), with a cursor for each
  * side. A thread claims a slot by advancing its side's cursor, fills or empties it, and gives the
  * turn to the other side. That last store ends its business with the channel, which the other side
- * may then destroy.
- *
- * A cursor is also the futex on which the other side waits for it to move:
- *
- *     bit 0    CLOSED    in the senders' cursor, this is what closes the channel. In the receivers'
- *                        it comes just before, and only keeps senders from going to sleep.
- *     bit 1    AWAITED   whoever moves this cursor clears the bit and wakes one sleeper, who then
- *                        answers for the rest (see relay). So at most one wake-up is in flight.
- *                        A waiter that still spins may take that sleeper's place.
- *     above              the slot's index, and above that the number of laps.
+ * may then destroy. A thread that has a select or the descriptor to see to after that store counts
+ * itself as a notifier before it. channel.h explains the cursors' flags.
  *
  * Cursors are SEQ_CST, so that "full" and "empty", which compare the two, were true at one instant.
  */
+#include "task/channel.h"
+
 #include <errno.h>
 #include <stdlib.h>
-#include <stile/channel.h>
 
-#include "sys/atomic.h"
 #include "sys/errors.h"
+#include "sys/event_fd.h"
 #include "sys/futex.h"
 #include "sys/observe.h"
-#include "wait/policy.h"
-#include "wait/spinner.h"
-
-#define CLOSED  UINT64_C(1)
-#define AWAITED UINT64_C(2)
-#define STEP    UINT64_C(4)
+#include "wait/refcount.h"
 
 /*
  * Measured by bench/run channel-1+1. A receiver on the sender's heels takes each cache line from it
@@ -51,42 +39,6 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-enum side {
-    SENDER,
-    RECEIVER,
-};
-
-/* `turn` is a cursor's lap, plus the side that may claim the slot in that lap. */
-struct slot {
-    uint64_t turn;
-    void *item;
-};
-
-/* Padded rather than aligned, so that calloc can supply a large ring without touching it. */
-struct end {
-    char gap[CACHE_LINE];
-    uint64_t cursor;
-    uint64_t guess;      /* usually the cursor's position: quicker to read just after a swap */
-    uint64_t stalled_at; /* the position at which this side last waited; may be stale */
-    uint32_t sleepers;   /* threads of the other side */
-    bool spinner;  /* one of those spins and will relay, so whoever clears this need not wake */
-    bool realtime; /* one of those has had a real-time priority, so no spinner may pass them */
-    struct spinner_times times;
-};
-
-struct stile_channel {
-    uint64_t last; /* the last slot's index, times STEP */
-    uint64_t lap;  /* the least power of two that is above `last` and the flags */
-    struct end ends[2];
-    char gap[CACHE_LINE];
-    _Alignas(sizeof(struct slot)) struct slot slots[];
-};
-
-static uint64_t position(uint64_t cursor)
-{
-    return cursor & ~(CLOSED | AWAITED);
-}
-
 static uint64_t lap_of(const stile_channel_t *channel, uint64_t cursor)
 {
     return cursor & -channel->lap;
@@ -103,12 +55,6 @@ static uint64_t next_position(const stile_channel_t *channel, uint64_t cursor)
                                                        : position(cursor) + STEP;
 }
 
-/* How far `side` may advance, given the other side's cursor. */
-static uint64_t limit(const stile_channel_t *channel, enum side side, uint64_t other)
-{
-    return position(other) + (side == SENDER ? channel->lap : 0);
-}
-
 static struct slot *slot_at(stile_channel_t *channel, uint64_t cursor)
 {
     return &channel->slots[offset_of(channel, cursor) / STEP];
@@ -122,7 +68,7 @@ INLINE bool claim(stile_channel_t *channel, enum side side, uint64_t cursor)
     uint64_t next = next_position(channel, cursor);
     /* Pairs with the store in complete, by the other side. */
     if (load(&slot->turn, ACQUIRE) != lap_of(channel, cursor) + side ||
-        !cas_from(&end->cursor, cursor, next | (cursor & CLOSED), SEQ_CST))
+        !cas_from(&end->cursor, cursor, next | (cursor & (CLOSED | WATCHED | POLLED)), SEQ_CST))
         return false;
     store(&end->guess, next, RELAXED);
     if (offset_of(channel, cursor) + PREFETCH_DISTANCE * STEP <= channel->last)
@@ -151,86 +97,6 @@ static bool must_wake(struct end *end)
     return true;
 }
 
-/* Moves one item. EAGAIN if the slot at `*cursor` is not ready, which need not be full or empty. */
-static int attempt(stile_channel_t *channel, enum side side, void **item, uint64_t *cursor)
-{
-    uint64_t *own = &channel->ends[side].cursor;
-    for (uint64_t seen = load(own, SEQ_CST);;) {
-        *cursor = seen;
-        if (side == SENDER && (seen & CLOSED))
-            return EPIPE;
-        if (claim(channel, side, seen))
-            break;
-        if ((seen = load(own, SEQ_CST)) == *cursor)
-            return EAGAIN;
-    }
-    observe_acquire(slot_at(channel, *cursor));
-    observe_release(slot_at(channel, *cursor));
-    bool wake = (*cursor & AWAITED) && must_wake(&channel->ends[side]);
-    complete(channel, side, *cursor, item);
-    if (wake)
-        stile__futex_wake(low_half(own), 1, ANY_CLASS);
-    return 0;
-}
-
-/*
- * A thread back from sleep may have had the only wake-up, and is about to attempt one slot. If
- * there are more than that it wakes another sleeper; if not, it has the next move do so.
- */
-static void relay(stile_channel_t *channel, enum side side)
-{
-    uint64_t *awaited = &channel->ends[!side].cursor;
-    uint64_t other = load(awaited, SEQ_CST);
-    do {
-        uint64_t after_mine = next_position(channel, load(&channel->ends[side].cursor, SEQ_CST));
-        if ((int64_t)(limit(channel, side, other) - after_mine) > 0) {
-            stile__futex_wake(low_half(awaited), 1, ANY_CLASS);
-            return;
-        }
-    } while (!cas(awaited, &other, other | AWAITED, SEQ_CST, SEQ_CST));
-}
-
-/* Sleeps while the other side's cursor is `other`. Returns 0, or why the wait is over. */
-static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
-                    struct deadline deadline)
-{
-    struct end *end = &channel->ends[!side];
-    int error = 0;
-    if (is_realtime())
-        store(&end->realtime, true, RELAXED);
-    /* Counted before the bit is set, so that a thread woken on account of the bit counts us. */
-    fetch_add(&end->sleepers, 1, SEQ_CST);
-    if (cas_from(&end->cursor, other, other | AWAITED, SEQ_CST))
-        error = OBSERVED(
-            OBSERVE_CHANNEL_SLEEP, OBSERVED_PATIENCE(deadline), channel, NULL,
-            deadline_error(stile__futex_wait(low_half(&end->cursor), (uint32_t)(other | AWAITED),
-                                             ANY_CLASS, deadline)));
-    if (fetch_sub(&end->sleepers, 1, SEQ_CST) > 1 && !error)
-        relay(channel, side);
-    return error;
-}
-
-/* Lets time pass while the other side's cursor is `other`. Returns false if it is time to sleep. */
-static bool spin_on(stile_channel_t *channel, enum side side, uint64_t other, struct wait *wait)
-{
-    struct end *end = &channel->ends[!side];
-    if (!(other & AWAITED) || !load(&end->sleepers, RELAXED))
-        return stile__wait_spin(wait);
-
-    int64_t now = stile__now();
-    if (load(&end->realtime, RELAXED) || !stile__wait_start(wait) ||
-        !spinner_may_pass(&end->times, now))
-        return false;
-    spinner_begin(&end->times, now);
-    store(&end->spinner, true, RELAXED);
-    bool moved = false;
-    while (!moved && stile__wait_spin(wait))
-        moved = load(&end->cursor, RELAXED) != other;
-    if (!exchange(&end->spinner, false, ACQ_REL))
-        relay(channel, side);
-    return moved;
-}
-
 static uint64_t least(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;
@@ -254,6 +120,112 @@ static void let_batch_form(stile_channel_t *channel, enum side side, uint64_t cu
     int64_t until = stile__now() + (int64_t)pause;
     while (stile__wait_spin(wait) && stile__now() < until)
         continue;
+}
+
+/* The descriptor stays readable through a short gap in a stream, which spares two system calls. */
+static bool has_run_empty(stile_channel_t *channel, uint64_t cursor)
+{
+    if (is_ready(channel, RECEIVER))
+        return false;
+    struct wait wait = wait_begin(WAIT_FOR_EVENT, &channel->descriptor, NO_DEADLINE);
+    let_batch_form(channel, RECEIVER, cursor, &wait);
+    stile__wait_end(&wait);
+    return !is_ready(channel, RECEIVER);
+}
+
+static NOINLINE enum woken complete_and_notify(stile_channel_t *channel, enum side side,
+                                               uint64_t cursor, void **item)
+{
+    struct end *end = &channel->ends[side];
+    refcount_add(&end->notifiers, REFCOUNT_ONE);
+    complete(channel, side, cursor, item);
+    enum woken woken = cursor & WATCHED ? stile__select_wake(end) : WOKE_NOBODY;
+    if ((cursor & POLLED) && (side == SENDER || has_run_empty(channel, cursor)))
+        stile__channel_update_fd(channel);
+    refcount_add(&end->notifiers, -REFCOUNT_ONE);
+    return woken;
+}
+
+/* Moves one item. EAGAIN if the slot at `*cursor` is not ready, which need not be full or empty. */
+static int attempt(stile_channel_t *channel, enum side side, void **item, uint64_t *cursor)
+{
+    uint64_t *own = &channel->ends[side].cursor;
+    for (uint64_t seen = load(own, SEQ_CST);;) {
+        *cursor = seen;
+        if (side == SENDER && (seen & CLOSED))
+            return EPIPE;
+        if (claim(channel, side, seen))
+            break;
+        if ((seen = load(own, SEQ_CST)) == *cursor)
+            return EAGAIN;
+    }
+    observe_acquire(slot_at(channel, *cursor));
+    observe_release(slot_at(channel, *cursor));
+    bool wake = (*cursor & AWAITED) && must_wake(&channel->ends[side]);
+    if (!(*cursor & (WATCHED | POLLED)))
+        complete(channel, side, *cursor, item);
+    else if (complete_and_notify(channel, side, *cursor, item) == WOKE_REALTIME)
+        wake = false;
+    if (wake) {
+        OBSERVE_WAKE(OBSERVE_SIGNAL, channel, NULL);
+        stile__futex_wake(low_half(own), 1, ANY_CLASS);
+    }
+    return 0;
+}
+
+void stile__channel_relay(stile_channel_t *channel, enum side side)
+{
+    uint64_t *awaited = &channel->ends[!side].cursor;
+    uint64_t other = load(awaited, SEQ_CST);
+    do {
+        uint64_t after_mine = next_position(channel, load(&channel->ends[side].cursor, SEQ_CST));
+        if ((int64_t)(limit(channel, side, other) - after_mine) > 0) {
+            stile__futex_wake(low_half(awaited), 1, ANY_CLASS);
+            return;
+        }
+    } while (!cas(awaited, &other, other | AWAITED, SEQ_CST, SEQ_CST));
+}
+
+/* Sleeps while the other side's cursor is `other`. Returns 0, or why the wait is over. */
+static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
+                    struct deadline deadline)
+{
+    /* Real-time threads share one queue with selects, so that priority decides among them all. */
+    if (is_realtime())
+        return stile__select_sleep(&(stile_select_case_t){channel, .send = side == SENDER}, 1,
+                                   &(size_t){0}, deadline);
+    struct end *end = &channel->ends[!side];
+    int error = 0;
+    /* Counted before the bit is set, so that a thread woken on account of the bit counts us. */
+    fetch_add(&end->sleepers, 1, SEQ_CST);
+    if (cas_from(&end->cursor, other, other | AWAITED, SEQ_CST))
+        error = deadline_error(stile__futex_wait(low_half(&end->cursor),
+                                                 (uint32_t)(other | AWAITED), ANY_CLASS, deadline));
+    if (fetch_sub(&end->sleepers, 1, SEQ_CST) > 1 && !error)
+        stile__channel_relay(channel, side);
+    return error;
+}
+
+/* Lets time pass while the other side's cursor is `other`. Returns false if it is time to sleep. */
+static bool spin_on(stile_channel_t *channel, enum side side, uint64_t other, struct wait *wait)
+{
+    struct end *end = &channel->ends[!side];
+    if (is_left_to_realtime(end))
+        return false;
+    if (!(other & AWAITED) || !load(&end->sleepers, RELAXED))
+        return stile__wait_spin(wait);
+
+    int64_t now = stile__now();
+    if (!stile__wait_start(wait) || !spinner_may_pass(&end->times, now))
+        return false;
+    spinner_begin(&end->times, now);
+    store(&end->spinner, true, RELAXED);
+    bool moved = false;
+    while (!moved && stile__wait_spin(wait))
+        moved = load(&end->cursor, RELAXED) != other;
+    if (!exchange(&end->spinner, false, ACQ_REL))
+        stile__channel_relay(channel, side);
+    return moved;
 }
 
 /* The deadline of the try_ calls, which give up without a look at the clock. */
@@ -288,9 +260,11 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
             error = EPIPE;
         else if (at == &at_once)
             error = ETIMEDOUT;
+        else if (spin_on(channel, side, other, &wait))
+            error = 0;
         else
-            error =
-                spin_on(channel, side, other, &wait) ? 0 : sleep_on(channel, side, other, deadline);
+            error = OBSERVED(OBSERVE_CHANNEL_SLEEP, OBSERVED_PATIENCE(deadline), channel, NULL,
+                             sleep_on(channel, side, other, deadline));
         if (error)
             break;
     }
@@ -309,6 +283,12 @@ INLINE int transfer(stile_channel_t *channel, enum side side, void **item,
         return wait_and_transfer(channel, side, item, at);
     complete(channel, side, guess, item);
     return 0;
+}
+
+int stile__channel_try(stile_channel_t *channel, enum side side, void **item)
+{
+    return side == SENDER ? transfer(channel, SENDER, item, &at_once)
+                          : transfer(channel, RECEIVER, item, &at_once);
 }
 
 int stile_channel_send_until(stile_channel_t *channel, void *item, const struct timespec *deadline)
@@ -347,9 +327,16 @@ void stile_channel_close(stile_channel_t *channel)
     uint64_t *senders = &channel->ends[SENDER].cursor;
     uint64_t *receivers = &channel->ends[RECEIVER].cursor;
     observe_release(channel);
-    fetch_or(receivers, CLOSED, SEQ_CST);
-    /* The last access: a thread that sees this may destroy the channel. */
-    fetch_or(senders, CLOSED, SEQ_CST);
+    OBSERVE_WAKE(OBSERVE_BROADCAST, channel, NULL);
+    refcount_add(&channel->ends[SENDER].notifiers, REFCOUNT_ONE);
+    uint64_t flags = fetch_or(receivers, CLOSED, SEQ_CST);
+    flags |= fetch_or(senders, CLOSED, SEQ_CST);
+    for (enum side side = SENDER; (flags & WATCHED) && side <= RECEIVER; side++)
+        while (stile__select_wake(&channel->ends[side]))
+            continue;
+    if (flags & POLLED)
+        stile__channel_update_fd(channel);
+    refcount_add(&channel->ends[SENDER].notifiers, -REFCOUNT_ONE);
     stile__futex_wake(low_half(senders), EVERYONE, ANY_CLASS);
     stile__futex_wake(low_half(receivers), EVERYONE, ANY_CLASS);
 }
@@ -360,6 +347,24 @@ bool stile_channel_is_closed(const stile_channel_t *channel)
     if (closed)
         observe_acquire((void *)channel);
     return closed;
+}
+
+size_t stile_channel_capacity(const stile_channel_t *channel)
+{
+    return channel->last / STEP + 1;
+}
+
+size_t stile_channel_length(const stile_channel_t *channel)
+{
+    const uint64_t *receivers = &channel->ends[RECEIVER].cursor;
+    uint64_t head, tail;
+    do {
+        head = load(receivers, SEQ_CST);
+        tail = load(&channel->ends[SENDER].cursor, SEQ_CST);
+    } while (load(receivers, SEQ_CST) != head);
+    bool wraps = lap_of(channel, tail) != lap_of(channel, head);
+    return (wraps ? stile_channel_capacity(channel) : 0) + offset_of(channel, tail) / STEP -
+           offset_of(channel, head) / STEP;
 }
 
 int stile_channel_create(stile_channel_t **out, size_t capacity)
@@ -380,5 +385,11 @@ int stile_channel_create(stile_channel_t **out, size_t capacity)
 
 void stile_channel_destroy(stile_channel_t *channel)
 {
+    if (!channel)
+        return;
+    refcount_await(&channel->ends[SENDER].notifiers, 0);
+    refcount_await(&channel->ends[RECEIVER].notifiers, 0);
+    if (channel->descriptor.is_open)
+        stile__eventfd_close(channel->descriptor.fd);
     free(channel);
 }

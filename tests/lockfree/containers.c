@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <sched.h>
 #include <stdlib.h>
+#include <stile.h>
 
 #include "lockfree/subjects.h"
 #include "support/suite.h"
@@ -67,12 +68,25 @@ END_TEST
 static struct operation random_operation(const struct subject *subject, unsigned *seed, bool adds,
                                          size_t keys, uintptr_t value)
 {
-    bool variant = rand_r(seed) % 3 == 0;
     struct operation operation = adds ? addition(subject, value) : removal(subject, 0);
     operation.key = (uintptr_t)rand_r(seed) % keys;
-    if (is_map(subject) && variant)
-        operation.verb = adds ? PUT : GET;
+    if (!is_map(subject))
+        return operation;
+
+    static const int adding[] = {INSERT, INSERT, PUT, GET_OR_INSERT, REPLACE};
+    static const int others[] = {REMOVE,  REMOVE, GET,   REMOVE_IF, FLOOR,
+                                 CEILING, LAST,   FIRST, POP_FIRST, POP_FIRST};
+    int known = subject == &subjects[ORDMAP] ? 10 : 4;
+    operation.verb = adds ? adding[rand_r(seed) % 5] : others[rand_r(seed) % known];
+    /* Few values, so that the expected one is often there. */
+    operation.argument = (uintptr_t)rand_r(seed) % 4;
+    operation.expected = (uintptr_t)rand_r(seed) % 4;
     return operation;
+}
+
+static size_t count_of(const struct subject *subject, void *map)
+{
+    return subject == &subjects[ORDMAP] ? stile_ordmap_count(map) : stile_hashmap_count(map);
 }
 
 /* The tide of additions comes in and goes out, so that the container fills up and drains. */
@@ -94,6 +108,8 @@ static void follow_model(const struct subject *subject, size_t capacity, unsigne
         if (real.succeeded != ideal.succeeded || real.result != ideal.result)
             ck_abort_msg("%s of %zu, seed %u: step %u differs", subject->name, capacity, first_seed,
                          step);
+        if (is_map(subject) && count_of(subject, object) != contents->count)
+            ck_abort_msg("%s miscounts at step %u", subject->name, step);
     }
     free(contents);
     subject->destroy(object);

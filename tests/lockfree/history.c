@@ -175,7 +175,10 @@ static void expand(const struct history *history, struct model model,
         if (!real || real->began > first_end)
             continue;
         struct configuration *next = memcpy(scratch(to), from, to->stride);
-        struct operation ideal = {.verb = real->verb, .key = real->key, .argument = real->argument};
+        struct operation ideal = {.verb = real->verb,
+                                  .key = real->key,
+                                  .argument = real->argument,
+                                  .expected = real->expected};
         model.perform(next->state, &ideal);
         next->done[thread]++;
         if (ideal.succeeded == real->succeeded && ideal.result == real->result)

@@ -13,6 +13,7 @@ struct operation {
     int verb;
     uintptr_t key;
     uintptr_t argument;
+    uintptr_t expected;
     bool succeeded;
     uintptr_t result;
     uint64_t began;

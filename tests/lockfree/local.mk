@@ -25,6 +25,8 @@ tests_lockfree_containers_LDADD = tests/lockfree/libsubjects.la
 
 tests_lockfree_progress_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_lockfree_progress_LDADD = tests/lockfree/libsubjects.la
+# It would single-step through lazy binding too.
+tests_lockfree_progress_LDFLAGS = -Wl,-z,now
 
 tests_lockfree_memory_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_lockfree_memory_LDADD = tests/lockfree/libsubjects.la

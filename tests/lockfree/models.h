@@ -5,13 +5,28 @@
 #include "lockfree/history.h"
 
 enum verb {
-    PUSH,   /* argument */
-    POP,    /* gives result */
-    INSERT, /* key, argument */
-    PUT,    /* key, argument */
-    GET,    /* key; gives result */
-    REMOVE, /* key; gives result */
+    PUSH,          /* argument */
+    POP,           /* gives result */
+    INSERT,        /* key, argument */
+    PUT,           /* key, argument */
+    GET,           /* key; gives result */
+    REMOVE,        /* key; gives result */
+    GET_OR_INSERT, /* key, argument; gives result */
+    REPLACE,       /* key, argument, expected; gives an error as its result */
+    REMOVE_IF,     /* key, expected */
+
+    /* The ordered map's own. Each gives entry_number() as its result. */
+    FLOOR,   /* key */
+    CEILING, /* key */
+    LAST,
+    FIRST,
+    POP_FIRST,
 };
+
+static inline uintptr_t entry_number(uintptr_t key, uintptr_t value)
+{
+    return key << 32 | value;
+}
 
 /* A sequence, oldest first; or a map from each key below `capacity` to its value plus one. */
 struct contents {

@@ -39,6 +39,12 @@ static struct trial {
     volatile int harmful_freezes;
 } trial;
 
+/* If set: the first key held, and what the other thread does instead of carrying on. */
+static struct rivalry {
+    uintptr_t first_key;
+    void (*act)(void);
+} rivalry;
+
 static void record(struct operation operation)
 {
     history_record(&trial.history, 0, trial.subject->perform, trial.object, operation);
@@ -61,7 +67,11 @@ static void carry_on(bool may_add, bool may_remove)
 static void *overtake(void *unused)
 {
     bool shares_roles = trial.subject != &subjects[SPSC];
-    carry_on(shares_roles || trial.interrupted == POP, shares_roles || trial.interrupted == PUSH);
+    if (rivalry.act)
+        rivalry.act();
+    else
+        carry_on(shares_roles || trial.interrupted == POP,
+                 shares_roles || trial.interrupted == PUSH);
     return unused;
 }
 
@@ -124,7 +134,7 @@ static int harmful_freezes(const struct subject *subject, int passed, int held, 
         subject_do(subject, trial.object, removal(subject, 0));
     }
     for (int i = 0; i < held; i++)
-        record(addition(subject, (uintptr_t)i));
+        record(addition(subject, rivalry.first_key + (uintptr_t)i));
 
     history_record(&trial.history, 1, perform_stepwise, trial.object,
                    (struct operation){.verb = (int)verb, .key = 1, .argument = 99});
@@ -176,6 +186,28 @@ START_TEST(others_go_on_past_a_frozen_map_update)
 }
 END_TEST
 
+/* The map holds only key 1. A lesser key goes in, and then key 1 is seen to be still there. */
+static void add_a_new_first(void)
+{
+    record(addition(trial.subject, 0));
+    record((struct operation){.verb = GET, .key = 1});
+}
+
+/* With 2 as the first, a ceiling of 1 must not pair its old place with its new value. */
+static void add_before_and_replace(void)
+{
+    record(addition(trial.subject, 1));
+    record((struct operation){.verb = PUT, .key = 2, .argument = 7});
+}
+
+START_TEST(a_frozen_pop_or_search_answers_for_one_instant)
+{
+    const struct rivalry new_first = {1, add_a_new_first}, new_value = {2, add_before_and_replace};
+    rivalry = _i ? new_first : new_value;
+    ck_assert_int_eq(harmful_freezes(&subjects[ORDMAP], 0, 1, _i ? POP_FIRST : CEILING), 0);
+}
+END_TEST
+
 /* A queue that is only as good as a lock: whoever finds it busy is turned away. */
 static void perform_unless_busy(void *object, struct operation *operation)
 {
@@ -203,6 +235,9 @@ Suite *test_suite(void)
     tcase_add_loop_test(frozen, others_go_on_past_a_thread_frozen_between_segments, 0, 2);
     tcase_add_loop_test(frozen, others_go_on_past_a_frozen_map_update, ORDMAP, SUBJECTS);
     tcase_add_test(frozen, freezing_exposes_a_queue_that_is_not_lock_free);
+    TCase *ordered = add_case(suite, "ordered");
+    tcase_add_checked_fixture(ordered, set_up, NULL);
+    tcase_add_loop_test(ordered, a_frozen_pop_or_search_answers_for_one_instant, 0, 2);
     return suite;
 }
 

@@ -47,6 +47,22 @@ static void note_answer(struct operation *operation, bool succeeded, void *const
     LIFETIME(kind)                                                                                 \
     SEQUENCE(kind, note_error(operation, stile_##kind##_push(object, (void *)operation->argument)))
 
+static void perform_in_order(stile_ordmap_t *map, struct operation *operation, const uint64_t *key)
+{
+    STILE_RCU_READ_GUARD();
+    stile_ordmap_entry_t entry;
+    int verb = operation->verb;
+    if (verb == POP_FIRST)
+        operation->succeeded = stile_ordmap_pop_first(map, &entry);
+    else
+        operation->succeeded =
+            (verb == FLOOR || verb == LAST ? stile_ordmap_floor : stile_ordmap_ceiling)(
+                map, verb == FLOOR || verb == CEILING ? key : NULL, sizeof *key, &entry);
+    if (operation->succeeded)
+        operation->result =
+            entry_number(be64toh(*(const uint64_t *)entry.key), (uintptr_t)entry.value);
+}
+
 /* Keys are big-endian, so that byte order is numeric order. */
 #define MAP(kind, ...)                                                                             \
     LIFETIME(kind, __VA_ARGS__)                                                                    \
@@ -55,14 +71,25 @@ static void note_answer(struct operation *operation, bool succeeded, void *const
         uint64_t key = htobe64(operation->key);                                                    \
         void *value = (void *)operation->argument;                                                 \
         void *found = NULL;                                                                        \
+        void *expected = (void *)operation->expected;                                              \
         if (operation->verb == INSERT)                                                             \
             note_error(operation, stile_##kind##_insert(map, &key, sizeof key, value));            \
         else if (operation->verb == PUT)                                                           \
             note_error(operation, stile_##kind##_put(map, &key, sizeof key, value));               \
         else if (operation->verb == GET)                                                           \
             note_answer(operation, stile_##kind##_get(map, &key, sizeof key, &found), &found);     \
-        else                                                                                       \
+        else if (operation->verb == REMOVE)                                                        \
             note_answer(operation, stile_##kind##_remove(map, &key, sizeof key, &found), &found);  \
+        else if (operation->verb == GET_OR_INSERT)                                                 \
+            note_answer(operation,                                                                 \
+                        !stile_##kind##_get_or_insert(map, &key, sizeof key, value, &found),       \
+                        &found);                                                                   \
+        else if (operation->verb == REPLACE)                                                       \
+            note_error(operation, stile_##kind##_replace(map, &key, sizeof key, expected, value)); \
+        else if (operation->verb == REMOVE_IF)                                                     \
+            operation->succeeded = stile_##kind##_remove_if(map, &key, sizeof key, expected);      \
+        else                                                                                       \
+            perform_in_order(map, operation, &key);                                                \
     }
 
 BOUNDED(spsc)

@@ -130,6 +130,44 @@ START_TEST(value_is_released_once_and_only_after_its_readers)
 }
 END_TEST
 
+START_TEST(conditional_updates_and_clear_release_only_what_leaves)
+{
+    const struct subject *subject = &subjects[_i];
+    void *map = NULL;
+    ck_assert_int_eq(_i == ORDMAP ? stile_ordmap_create((void *)&map, NULL, count_release)
+                                  : stile_hashmap_create((void *)&map, count_release),
+                     0);
+    int releases[6] = {0};
+    const struct {
+        int verb, key, value, expected;
+    } steps[] = {
+        {GET_OR_INSERT, 0, 0, 0}, {GET_OR_INSERT, 0, 5, 0}, {REPLACE, 0, 5, 1},
+        {REPLACE, 0, 0, 0},       {REPLACE, 0, 1, 0},       {REMOVE_IF, 0, 0, 0},
+        {REMOVE_IF, 0, 0, 1},     {INSERT, 0, 2, 0},        {INSERT, 1, 3, 0},
+        {INSERT, 2, 4, 0},
+    };
+    for (size_t i = 0; i < sizeof steps / sizeof *steps; i++)
+        subject_do(subject, map,
+                   (struct operation){.verb = steps[i].verb,
+                                      .key = (uintptr_t)steps[i].key,
+                                      .argument = (uintptr_t)&releases[steps[i].value],
+                                      .expected = (uintptr_t)&releases[steps[i].expected]});
+    if (_i == ORDMAP) {
+        ck_assert(stile_ordmap_pop_first(map, NULL));
+        stile_ordmap_clear(map);
+        ck_assert(stile_ordmap_count(map) == 0 && !stile_ordmap_floor(map, NULL, 0, NULL));
+    } else {
+        stile_hashmap_clear(map);
+        ck_assert_uint_eq(stile_hashmap_count(map), 0);
+    }
+    for (int destroyed = 0; destroyed < 2; destroyed++, map = NULL) {
+        ck_assert_int_eq(stile_rcu_barrier(), 0);
+        ck_assert_mem_eq(releases, ((int[]){1, 1, 1, 1, 1, 0}), sizeof releases);
+        subject->destroy(map);
+    }
+}
+END_TEST
+
 /* Appends the key and a comma to a string, and stops at "stop". */
 static int list_key(const void *key, size_t size, void *value, void *list)
 {
@@ -290,8 +328,9 @@ START_TEST(steady_keys_are_seen_once_while_the_map_grows_and_shrinks)
         subject_do(subject, survey.map, addition(subject, key));
     history_run(4, survey_or_churn, &survey);
     look_over(&survey);
-    if (_i == HASHMAP)
-        ck_assert_uint_eq(stile_hashmap_count(survey.map), KEYS / STEADY_EVERY);
+    ck_assert_uint_eq(_i == ORDMAP ? stile_ordmap_count(survey.map)
+                                   : stile_hashmap_count(survey.map),
+                      KEYS / STEADY_EVERY);
     subject->destroy(survey.map);
 }
 END_TEST
@@ -305,6 +344,8 @@ Suite *test_suite(void)
     tcase_add_test(cell, cell_loses_no_update_and_tears_no_snapshot);
     TCase *maps = add_case(suite, "maps");
     tcase_add_loop_test(maps, value_is_released_once_and_only_after_its_readers, ORDMAP, SUBJECTS);
+    tcase_add_loop_test(maps, conditional_updates_and_clear_release_only_what_leaves, ORDMAP,
+                        SUBJECTS);
     tcase_add_test(maps, range_is_half_open_and_in_byte_order);
     tcase_add_test(maps, comparison_decides_both_order_and_equality);
     tcase_add_test(maps, hash_keys_are_copied_and_differ_by_length);

@@ -17,9 +17,9 @@ from pathlib import Path
 Declaration = namedtuple("Declaration", "kind header form")
 
 PARAMETERS = r"\(((?:[^()]|\([^()]*\))*)\)"
-FUNCTION = re.compile(r"(?:STILE_API|static inline)\s+([\w\s*]+?)\b(stile_\w+)" + PARAMETERS)
+FUNCTION = re.compile(r"(?:STILE_API|STILE_INLINE_|static inline)\s+([\w\s*]+?)\b(stile_\w+)" + PARAMETERS)
 MACRO = re.compile(r"^# *define (\w+)(?:\((.*?)\))?", re.M)
-TYPE = re.compile(r"\b(stile_\w+_t);")
+TYPE = re.compile(r"\b(stile_\w+_t)(?:;|\)\()")
 
 SUBSECTIONS = ("Fairness|Progress", "Memory ordering", "Signal and fork safety")
 STRICT = ["-std=gnu11", "-fsyntax-only", "-Wall", "-Wextra", "-Werror"]
@@ -82,7 +82,7 @@ class Page:
         blocks = re.findall(r"^\.Bd -literal.*?\n(.*?)^\.Ed", self.sections.get("EXAMPLES", ""),
                             re.M | re.S)
         return [block.replace(r"\&", "").replace(r"\e", "\\") for block in blocks
-                if self.number == "3" or "#include" in block]
+                if self.number == "3" or ("#include" in block and "<stile.hpp>" not in block)]
 
 
 def library(pages):

@@ -27,14 +27,15 @@
         {initial}, name##_lock, name##_try, name##_until, name##_unlock}
 
 /* All zero bytes, whichever member is then used. */
-#define ZERO .mcs = STILE_MCS_INIT
-_Static_assert(sizeof(stile_mcs_t) == sizeof(union any_lock), "ZERO covers the union");
+#define ZERO .monitor = STILE_MONITOR_INIT
+_Static_assert(sizeof(stile_monitor_t) == sizeof(union any_lock), "ZERO covers the union");
 
 #define PLAIN_ADAPTER(name)                                                                        \
     ADAPTER(name, ZERO, stile_##name##_lock(&lock->name), stile_##name##_try_lock(&lock->name),    \
             stile_##name##_lock_until(&lock->name, at), stile_##name##_unlock(&lock->name))
 
 PLAIN_ADAPTER(mutex);
+PLAIN_ADAPTER(monitor);
 PLAIN_ADAPTER(spin);
 PLAIN_ADAPTER(ticket);
 PLAIN_ADAPTER(pi_mutex);
@@ -57,5 +58,5 @@ ADAPTER(lock_all, ZERO, stile_mutex_lock_all(PAIR), stile_mutex_try_lock_all(PAI
 const struct adapter *const adapters[KINDS] = {
     [KIND_TICKET] = &ticket, [KIND_MCS] = &mcs,           [KIND_PI_MUTEX] = &pi_mutex,
     [KIND_MUTEX] = &mutex,   [KIND_RWLOCK] = &rwlock,     [KIND_SEM] = &sem,
-    [KIND_SPIN] = &spin,     [KIND_LOCK_ALL] = &lock_all,
+    [KIND_SPIN] = &spin,     [KIND_LOCK_ALL] = &lock_all, [KIND_MONITOR] = &monitor,
 };

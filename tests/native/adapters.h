@@ -14,6 +14,7 @@ union any_lock {
     stile_ticket_t ticket;
     stile_mcs_t mcs;
     stile_pi_mutex_t pi_mutex;
+    stile_monitor_t monitor;
 };
 
 /* The locks that serve in order of arrival come first. */
@@ -23,6 +24,7 @@ enum {
     KIND_PI_MUTEX,
     FIFO_KINDS,
     KIND_MUTEX = FIFO_KINDS,
+    KIND_MONITOR,
     KIND_RWLOCK,
     KIND_SEM,
     KIND_SPIN,

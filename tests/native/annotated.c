@@ -13,11 +13,13 @@ static stile_spin_t spin = STILE_SPIN_INIT;
 static stile_ticket_t ticket = STILE_TICKET_INIT;
 static stile_mcs_t mcs = STILE_MCS_INIT;
 static stile_pi_mutex_t pi_mutex = STILE_PI_MUTEX_INIT;
+static stile_monitor_t monitor = STILE_MONITOR_INIT;
 static stile_cond_t cond = STILE_COND_INIT;
 static stile_mcs_node_t node;
 
 static int by_mutex STILE_GUARDED_BY(mutex);
 static int by_rwlock STILE_GUARDED_BY(rwlock);
+static int by_monitor STILE_GUARDED_BY(monitor);
 static int by_spin STILE_GUARDED_BY(spin);
 static int by_ticket STILE_GUARDED_BY(ticket);
 static int by_mcs STILE_GUARDED_BY(mcs);
@@ -44,6 +46,7 @@ static int use_calls(void)
     USE(stile_mutex_, stile_mutex_try_, ++by_mutex, &mutex);
     USE(stile_rwlock_write_, stile_rwlock_try_write_, ++by_rwlock, &rwlock);
     USE(stile_rwlock_read_, stile_rwlock_try_read_, by_rwlock, &rwlock);
+    USE(stile_monitor_, stile_monitor_try_, ++by_monitor, &monitor);
     USE(stile_spin_, stile_spin_try_, ++by_spin, &spin);
     USE(stile_ticket_, stile_ticket_try_, ++by_ticket, &ticket);
     USE(stile_mcs_, stile_mcs_try_, ++by_mcs, &mcs, &node);

@@ -5,7 +5,7 @@ library=$STILE_BUILD/lib/.libs/libstile
 
 declared() {
     cat "$STILE_SOURCE"/include/stile/*.h | grep -v '^#' | tr '\n' ' ' |
-        grep -oP 'STILE_API [^(;]*?\K\bstile_\w+(?=[(;])' | sort
+        grep -oP 'STILE_(API|INLINE_) [^(;]*?\K\bstile_\w+(?=[(;])' | sort
 }
 
 # Leaves out version nodes, and the markers that sanitizers add.
@@ -16,6 +16,11 @@ defined() {
 }
 
 diff <(declared) <(defined --dynamic "$library.so")
+
+if grep -P '^static inline .*\bstile_\w*[^_]\(' "$STILE_SOURCE"/include/stile/*.h; then
+    echo "other languages cannot call the functions above: declare them STILE_INLINE_"
+    exit 1
+fi
 
 # Hidden names can still clash with a program that links statically.
 [[ -e $library.a ]] || { echo "skipped: the static library is switched off" && exit 77; }

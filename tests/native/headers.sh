@@ -19,8 +19,9 @@ compile() {
 # What a header lacks, any compiler finds; Clang is slow to start, so it sees them all at once.
 compile gcc -x c -std=c11 "$use" stile/*.h
 compile g++ -x c++ -std=c++17 "$use" stile/*.h
+compile g++ -x c++ -std=c++17 -fno-exceptions stile.hpp
 compile clang -x c -std=c11 "$use"
-compile clang++ -x c++ -std=c++17 "$use"
+compile clang++ -x c++ -std=c++17 -Wthread-safety -include stile.hpp "$use"
 
 for header in stile/*.h; do
     [[ $header == stile/base.h ]] || grep -qF "<$header>" stile.h ||

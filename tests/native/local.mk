@@ -7,10 +7,12 @@ NATIVE_LDADD = tests/native/libcommon.la tests/libsupport.la lib/libstile.la
 NATIVE_TESTS = tests/native/locks tests/native/cond tests/native/sem tests/native/rwlock \
 	tests/native/barrier tests/native/once tests/native/pi_mutex \
 	tests/native/inversion tests/native/priority tests/native/lock_all tests/native/thread \
-	tests/native/channel tests/native/pool tests/native/banker tests/native/descriptor
+	tests/native/channel tests/native/pool tests/native/banker tests/native/descriptor \
+	tests/native/select tests/native/channel_fd tests/native/waitgroup tests/native/monitor \
+	tests/native/cxx
 check_PROGRAMS += $(NATIVE_TESTS)
 NATIVE_SHELL_TESTS = tests/native/exports.sh tests/native/headers.sh tests/native/sanitized.sh \
-	tests/native/thread-safety.sh
+	tests/native/thread-safety.sh tests/native/bindings.sh
 TESTS += $(NATIVE_TESTS) $(NATIVE_SHELL_TESTS)
 EXTRA_DIST += $(NATIVE_SHELL_TESTS) tests/native/annotated.c tests/native/sanitized.c
 
@@ -55,6 +57,22 @@ tests_native_pool_LDADD = $(NATIVE_LDADD)
 
 tests_native_banker_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_banker_LDADD = $(NATIVE_LDADD)
+
+tests_native_select_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_native_select_LDADD = $(NATIVE_LDADD)
+
+tests_native_channel_fd_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_native_channel_fd_LDADD = $(NATIVE_LDADD)
+
+tests_native_waitgroup_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_native_waitgroup_LDADD = $(NATIVE_LDADD)
+
+tests_native_monitor_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_native_monitor_LDADD = $(NATIVE_LDADD)
+
+tests_native_cxx_SOURCES = tests/native/cxx.cc
+tests_native_cxx_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_native_cxx_LDADD = $(NATIVE_LDADD)
 
 tests_native_descriptor_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_native_descriptor_LDADD = tests/libsupport.la

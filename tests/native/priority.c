@@ -110,10 +110,23 @@ static void send_item(void)
     REQUIRE(stile_channel_send(channel, NULL) == 0);
 }
 
+static void select_item(void)
+{
+    stile_select_case_t only = STILE_SELECT_RECEIVE(channel);
+    REQUIRE(stile_select(&only, 1, &(size_t){0}) == 0);
+}
+
+static void select_or_receive_by_turns(void)
+{
+    static unsigned turn;
+    (turn++ % 2 ? select_item : receive_item)();
+}
+
 START_TEST(an_item_goes_to_the_highest_priority)
 {
+    void (*const ways[])(void) = {receive_item, select_item, select_or_receive_by_turns};
     ck_assert_int_eq(stile_channel_create(&channel, 1), 0);
-    expect_order(receive_item, send_item, NULL);
+    expect_order(ways[_i], send_item, NULL);
     stile_channel_destroy(channel);
 }
 END_TEST
@@ -142,13 +155,41 @@ START_TEST(a_loan_goes_to_the_highest_priority)
 }
 END_TEST
 
+static stile_monitor_t monitor;
+static bool turn_is_free;
+
+static bool is_true(void *flag)
+{
+    return *(bool *)flag;
+}
+
+static void take_free_turn(void)
+{
+    stile_monitor_lock_when(&monitor, is_true, &turn_is_free);
+    turn_is_free = false;
+    stile_monitor_unlock(&monitor);
+}
+
+static void free_turn(void)
+{
+    STILE_MONITOR_GUARD(&monitor);
+    turn_is_free = true;
+}
+
+START_TEST(a_monitor_wakes_the_highest_priority)
+{
+    expect_order(take_free_turn, free_turn, NULL);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("priority");
     TCase *tests = add_case(suite, "priority");
     tcase_add_loop_test(tests, a_lock_goes_to_the_highest_priority, KIND_MUTEX, KIND_SEM + 1);
     tcase_add_test(tests, a_signal_goes_to_the_highest_priority);
-    tcase_add_test(tests, an_item_goes_to_the_highest_priority);
+    tcase_add_loop_test(tests, an_item_goes_to_the_highest_priority, 0, 3);
+    tcase_add_test(tests, a_monitor_wakes_the_highest_priority);
     tcase_add_test(tests, a_loan_goes_to_the_highest_priority);
     return suite;
 }

@@ -77,6 +77,43 @@ static void *receive_and_touch(void *channel)
     return touch(NULL);
 }
 
+static void *select_and_touch(void *channel)
+{
+    stile_select_case_t only = STILE_SELECT_RECEIVE(channel);
+    stile_select(&only, 1, &(size_t){0});
+    return touch(NULL);
+}
+
+static void *touch_and_finish(void *group)
+{
+    stile_waitgroup_done(touch(group));
+    return NULL;
+}
+
+static void *wait_and_touch(void *group)
+{
+    stile_waitgroup_wait(group);
+    return touch(NULL);
+}
+
+static bool has_parity(void *parity)
+{
+    return shared % 2 == *(int *)parity;
+}
+
+/* Each thread's predicate is called by the other too. */
+static void *touch_by_turns(void *monitor)
+{
+    static int threads;
+    STILE_MONITOR_GUARD(monitor);
+    int parity = threads++;
+    for (int i = 0; i < 100; i++) {
+        stile_monitor_wait(monitor, has_parity, &parity);
+        touch(NULL);
+    }
+    return NULL;
+}
+
 static void touch_in_task(void *arg)
 {
     touch(arg);
@@ -137,7 +174,12 @@ int main(int argc, char **argv)
         stile_banker_create(&banker, &(size_t){1}, 1))
         abort();
     run_both(touch_and_send, receive_and_touch, channel);
+    run_both(touch_and_send, select_and_touch, channel);
     run_both(touch_and_close, receive_and_touch, channel);
+    run_both(touch_by_turns, touch_by_turns, &(stile_monitor_t)STILE_MONITOR_INIT);
+    stile_waitgroup_t group = STILE_WAITGROUP_INIT;
+    stile_waitgroup_add(&group, 1);
+    run_both(touch_and_finish, wait_and_touch, &group);
     run_both(touch_borrowed, touch_borrowed, banker);
 
     stile_pool_submit(pool, touch_in_task, touch(NULL));
