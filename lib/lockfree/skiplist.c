@@ -19,7 +19,7 @@
 
 #include "rcu/memory.h"
 #include "rcu/throttle.h"
-#include "sys/random.h"
+#include "sys/splitmix.h"
 
 static size_t node_size(int height, size_t key_size)
 {

@@ -13,4 +13,4 @@ lib_libcore_la_SOURCES += lib/sys/atomic.h lib/sys/cpu.h lib/sys/descriptor.h li
 lib_libstile_la_SOURCES += lib/sys/loader.c lib/sys/loader.h
 lib_libstile_la_SOURCES += lib/sys/observe.c lib/sys/observe.h
 lib_libstile_la_SOURCES += lib/sys/futex_pi.c lib/sys/futex_pi.h lib/sys/realtime.h
-lib_libstile_la_SOURCES += lib/sys/event_fd.c lib/sys/event_fd.h lib/sys/random.h
+lib_libstile_la_SOURCES += lib/sys/event_fd.c lib/sys/event_fd.h lib/sys/splitmix.h

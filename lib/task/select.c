@@ -19,7 +19,7 @@
 #include "sync/guard.h"
 #include "sync/native.h"
 #include "sys/errors.h"
-#include "sys/random.h"
+#include "sys/splitmix.h"
 #include "task/channel.h"
 
 /* A selector's state is one of these, or the index of the case that it was chosen for. */

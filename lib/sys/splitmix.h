@@ -1,5 +1,5 @@
-#ifndef STILE_SYS_RANDOM_H
-#define STILE_SYS_RANDOM_H
+#ifndef STILE_SYS_SPLITMIX_H
+#define STILE_SYS_SPLITMIX_H
 
 #include "sys/clock.h"
 
