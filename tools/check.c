@@ -175,8 +175,9 @@ static void watch(struct session *session)
     }
 }
 
-static void explain_waits(struct check *check)
+static void explain_waits(void *state)
 {
+    struct check *check = state;
     const struct detector *detector = &check->detector;
     if (check->interrupted || detector->snapshot.processes.count == 0)
         return;
@@ -184,11 +185,6 @@ static void explain_waits(struct check *check)
     fputs("\nstile: interrupted. This is what the program was waiting for.\n", stderr);
     print_on_stderr(write_timed_explanation, check->interrupted);
     fputc('\n', stderr);
-}
-
-static void interrupt(struct session *session)
-{
-    explain_waits(session->state);
 }
 
 static void finish(struct session *session, struct process *process)
@@ -260,7 +256,7 @@ int check_main(int argc, char **argv)
                               .state = &check,
                               .poll = poll_process,
                               .watch = watch,
-                              .interrupt = interrupt,
+                              .child = {.on_interrupt = explain_waits, .context = &check},
                               .finish = finish};
     const struct option_spec options[] = {
         {"keep", .flag = &check.keep},

@@ -33,7 +33,8 @@ doc_DATA = \
 	docs/diagnostics.md \
 	docs/performance.md \
 	docs/performance.svg \
-	docs/profile.md
+	docs/profile.md \
+	docs/why.md
 
 include tools/base/local.mk
 include tools/launch/local.mk

@@ -170,8 +170,7 @@ static bool start_recording(void)
         close(memory);
     if (channel >= 0)
         close(channel);
-    if (!started)
-        warn_untraced(error);
+    errno = error;
     return started;
 }
 
@@ -179,15 +178,26 @@ static bool start_recording(void)
  * A call that this thread was in when it forked, from a signal handler, still points into its
  * parent's recording. Blank memory in that place keeps it harmless. The next fork frees the place.
  */
-static void drop_inherited_recording(struct segment *parents)
+static bool blank_out(void *start, size_t size)
+{
+    return mmap(start, size, PROT_READ | PROT_WRITE,
+                MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0) != MAP_FAILED;
+}
+
+static void drop_inherited_recording(struct segment *inherited)
 {
     static void *blank;
     if (blank)
-        munmap(blank, sizeof *parents);
-    blank = mmap(parents, sizeof *parents, PROT_READ | PROT_WRITE,
-                 MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (blank == MAP_FAILED)
-        blank = NULL;
+        munmap(blank, sizeof *inherited);
+    blank = blank_out(inherited, sizeof *inherited) ? inherited : NULL;
+}
+
+/* The header stays, so that this process's own children can do the same. No call points there. */
+static void count_as_untraced(struct segment *inherited)
+{
+    fetch_add(&inherited->header.untraced.children, 1, RELAXED);
+    blank_out((char *)inherited + TRACER_ALIGNMENT, sizeof *inherited - TRACER_ALIGNMENT);
+    mapped = inherited;
 }
 
 /* Bounded, since the attaching thread may be in another preload that wants a lock of this one's. */
@@ -206,13 +216,14 @@ static void attach(void)
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     stile__tracer.pid = getpid();
-    struct segment *parents = mapped;
-    mapped = NULL;
+    struct segment *inherited = mapped;
     bool started = read_config() && start_recording();
-    if (parents && !started)
-        fetch_add(&parents->header.untraced.children, 1, RELAXED);
-    if (parents)
-        drop_inherited_recording(parents);
+    if (inherited && started)
+        drop_inherited_recording(inherited);
+    else if (inherited)
+        count_as_untraced(inherited);
+    else if (!started && config.mode)
+        warn_untraced(errno);
     store(&stile__tracer.mode, started ? config.mode : TRACE_OFF, RELEASE);
     stile__futex_wake(&stile__tracer.mode, EVERYONE, ANY_CLASS);
     pthread_setcancelstate(cancel_state, NULL);

@@ -26,6 +26,9 @@ expect 0 stile-test-program '' offers run stile-test-p
 expect 0 stile-test-program '' offers run --force -- stile-test-p
 expect 0 report.json '' offers run cat rep
 expect 0 '' '' offers run cat --fo
+expect 0 '--core --json --dot --help' '' offers why --
+expect 0 report.json '' offers why --core rep
+expect 0 "$$*" '' offers why $$
 
 # Options that take a value, in both of the ways that help may show them.
 script bin/mock '#!/bin/sh' "printf '      --keep   Leave it\n  -j, --json FILE  a\n  --dot=FILE\n'"

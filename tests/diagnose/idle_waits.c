@@ -173,7 +173,7 @@ SCENE(leader_and_follower_wait_to_be_stopped)
 SCENE(child_cannot_reach_stile)
 {
     setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0});
-    if (fork() == 0)
-        _exit(0);
+    for (int generation = 0; generation < 2 && fork() == 0; generation++)
+        continue;
     wait(NULL);
 }

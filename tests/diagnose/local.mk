@@ -12,6 +12,7 @@ tests_diagnose_scenes_SOURCES = $(SCENE_SOURCES) \
 	tests/diagnose/orders.c \
 	tests/diagnose/publishing.c \
 	tests/diagnose/safe_orders.c \
+	tests/diagnose/stalls.c \
 	tests/diagnose/slow_holders.c \
 	tests/diagnose/verdicts.c
 tests_diagnose_scenes_CPPFLAGS = $(AM_CPPFLAGS) $(SCENE_FLAGS)

@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/epoll.h>
 #include <sys/resource.h>
 #include <sys/time.h>
 #include <unistd.h>
@@ -116,6 +117,21 @@ void take_apple(void)
 void release_apple(void)
 {
     pthread_mutex_unlock(&apple);
+}
+
+void poll_for_ever(void)
+{
+    struct epoll_event event;
+    epoll_wait(epoll_create1(0), &event, 1, -1);
+    abort(); /* as would happen if the thread were stopped, however briefly */
+}
+
+void wait_on_ripe(void)
+{
+    take_apple();
+    meet(2);
+    for (;;)
+        pthread_cond_wait(&ripe, &apple);
 }
 
 void on_alarm(void (*handler)(int))

@@ -59,6 +59,12 @@ void on_alarm(void (*handler)(int));
 void take_apple(void);
 void release_apple(void);
 
+/* As a server's event loop does. Beside it, only a cycle or an abandoned lock can be proved. */
+void poll_for_ever(void);
+
+/* Meets one other thread with `apple` held, and then waits for ever. */
+void wait_on_ripe(void);
+
 /* Takes `outer` and then `inner`, and releases them. */
 void nest(pthread_mutex_t *outer, pthread_mutex_t *inner);
 

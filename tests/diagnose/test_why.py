@@ -245,6 +245,33 @@ def test_refusal_names_its_cause():
                 executable=f"/proc/self/fd/{program.fileno()}")
 
 
+def test_refusal_by_ptrace_scope_names_the_setting():
+    """The kernel really refuses for a capability, and a mount stands in for Yama's setting."""
+    nobody = "setpriv --reuid=65534 --regid=65534 --clear-groups"
+    capable = [*nobody.split(), "--inh-caps=+kill", "--ambient-caps=+kill"]
+    if subprocess.run(["unshare", "-m", *capable, "true"], capture_output=True).returncode != 0:
+        raise Skip("mounts or capabilities are not allowed")
+    with hung([*capable, "sleep", "infinity"], 1) as process, STILE.open() as program:
+        script = f"""mount -t tmpfs none /proc/sys/kernel && mkdir /proc/sys/kernel/yama &&
+                     echo 1 >/proc/sys/kernel/yama/ptrace_scope &&
+                     exec {nobody} /proc/self/fd/0 why {process.pid}"""
+        run = subprocess.run(["unshare", "-m", "sh", "-c", script], stdin=program, text=True,
+                             capture_output=True)
+    assert run.returncode == 125 and "sysctl kernel.yama.ptrace_scope=0" in run.stderr, run.stderr
+
+
+def test_process_is_left_running_if_stile_is_killed_as_it_stops_a_thread():
+    if not shutil.which("strace"):
+        raise Skip("strace is missing")
+    with hung("holder_computes", 2) as process:
+        # The third request comes with the thread stopped.
+        run = subprocess.run(["strace", "-e", "trace=ptrace", "-e", "inject=ptrace:signal=KILL:when=3",
+                              STILE, "why", str(process.pid)], capture_output=True, text=True)
+        assert "PTRACE_INTERRUPT" in run.stderr and "killed by SIGKILL" in run.stderr, run.stderr
+        assert "PTRACE_DETACH" not in run.stderr
+        assert "which is running" in why(process.pid).text
+
+
 def kernel_core(scene, threads):
     if not re.fullmatch(r"[^|/@]+", pathlib.Path("/proc/sys/kernel/core_pattern").read_text()):
         raise Skip("the kernel does not write cores to the working directory")

@@ -112,7 +112,8 @@ static json_t *describe_rest(const struct snapshot *snapshot, const struct wait_
         for (size_t i = 0; i < snapshot->threads.count; i++) {
             struct wait_thread *thread = snapshot->threads.items[i];
             if (!listed[thread->node] && thread->wait.kind != WAIT_EXITED &&
-                rank_of(thread, graph) == rank && (rank != NOT_OURS || thread->registers.pc))
+                rank_of(thread, graph) == rank &&
+                (rank != NOT_OURS || thread->wait.kind != WAIT_NONE))
                 APPEND(rest, thread);
         }
     }

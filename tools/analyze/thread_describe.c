@@ -258,7 +258,6 @@ static json_t *add_fork_site(const struct group *group, const struct wait_thread
     if (!image || !recording_fork_site(&image->recording, waiter->wait.inherited,
                                        waiter->wait.address, &site))
         return json_array();
-    json_object_set_new(holder, "name", json_text(site.name));
     return describe_parents_stack(waiter->process, &site);
 }
 

@@ -100,6 +100,8 @@ void child_handle_signals(struct child *child)
         bool shared = info.ssi_code == SI_KERNEL && !(number == SIGHUP && getsid(0) == getpid());
         if (number == SIGCHLD || number == SIGPIPE)
             continue;
+        if (child->on_interrupt && (number == SIGINT || number == SIGTERM))
+            child->on_interrupt(child->context);
         if (child->ended)
             child->interrupted = true;
         else if (!shared && (pid_t)info.ssi_pid != child->pid)

@@ -12,6 +12,10 @@ struct child {
     int wait_status;
     bool has_descendants; /* once it has ended */
     bool interrupted;     /* stile was told to stop, with no CMD left to pass that to */
+
+    /* Called for SIGINT or SIGTERM, before it is passed on. May be NULL. */
+    void (*on_interrupt)(void *context);
+    void *context;
 };
 
 /* Finds, vets and starts `command` with the tracer preloaded. Returns 0 or an exit status. */

@@ -119,14 +119,14 @@ static bool is_same_file(const struct claim *claim, const struct open_file *file
            found[0].stx_dev_minor == found[1].stx_dev_minor;
 }
 
-/* As when one command of a pipeline runs under sudo. */
+/* A sibling or a child, as when one command of a pipeline runs under sudo. */
 static bool has_hidden_relative(const struct snapshot *snapshot, const struct wait_process *process)
 {
     const pid_list_t *hidden = &snapshot->open_files->hidden;
     for (size_t i = 0; i < hidden->count; i++) {
         struct process_status status;
         if (read_process_status(hidden->items[i], &status) &&
-            (status.group == process->status.group || snapshot_process(snapshot, status.parent)))
+            (status.parent == process->status.parent || snapshot_process(snapshot, status.parent)))
             return true;
     }
     return false;

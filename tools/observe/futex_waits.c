@@ -173,10 +173,9 @@ static bool has_any_class(const struct futex *futex)
 }
 
 /* A program that jumps to a stripped preload leaves no name. */
-static bool is_stiles_rwlock(const struct futex *futex)
+static bool is_on_stiles_rwlock(const struct futex *futex)
 {
-    return futex->caller == BY_PRELOAD && !has_any_class(futex) &&
-           (futex->classes == CLASS_READER || (futex->expected & WRITERS_ASLEEP));
+    return futex->classes == CLASS_READER || (futex->expected & WRITERS_ASLEEP);
 }
 
 /* glibc's rwlock has three futexes, and Stile's one, or a second to keep readers out. */
@@ -212,14 +211,14 @@ static enum wait_kind kind_by_shape(const struct futex *futex)
 static enum wait_kind kind_in_library(const struct futex *futex)
 {
     enum wait_kind kind = match(futex, library_clues, futex->library_names);
-    /* A woken condvar waiter sleeps on its mutex in another way than it did on the condvar. */
-    bool relocks = futex->caller == BY_GLIBC ? futex->command != FUTEX_WAIT_BITSET
-                                             : futex->caller == BY_PRELOAD && !has_any_class(futex);
-    if (kind == WAIT_CONDVAR && relocks)
-        kind = WAIT_MUTEX;
-    if (kind == WAIT_NONE && is_stiles_rwlock(futex))
+    /* Stile's mutex sleeps in classes, and glibc's with another operation than its condvar. */
+    bool has_classes = futex->caller == BY_PRELOAD && !has_any_class(futex);
+    if (kind == WAIT_CONDVAR &&
+        (has_classes || (futex->caller == BY_GLIBC && futex->command != FUTEX_WAIT_BITSET)))
+        kind = WAIT_MUTEX; /* It has been woken, and wants its mutex back. */
+    if (kind == WAIT_NONE && has_classes && is_on_stiles_rwlock(futex))
         kind = WAIT_RWLOCK;
-    if ((kind == WAIT_MUTEX || kind == WAIT_NONE) && futex->caller != BY_LIBSTILE &&
+    if ((kind == WAIT_MUTEX || kind == WAIT_NONE) && (has_classes || futex->caller == BY_GLIBC) &&
         recognise_mutex(futex->snapshot, futex->thread))
         return futex->thread->wait.kind;
 
@@ -274,7 +273,10 @@ bool recognise_futex(struct snapshot *snapshot, struct wait_thread *thread)
     if (recognise_join(&futex))
         return true;
 
-    wait->kind = futex.caller == BY_PROGRAM ? WAIT_FUTEX : kind_in_library(&futex);
+    if (futex.command == FUTEX_LOCK_PI || futex.command == FUTEX_LOCK_PI2)
+        recognise_inheriting_mutex(snapshot, thread);
+    else
+        wait->kind = futex.caller == BY_PROGRAM ? WAIT_FUTEX : kind_in_library(&futex);
     if (wait->kind == WAIT_FUTEX || wait->kind == WAIT_CONDVAR) {
         enum wait_kind wrapper = match(&futex, wrapper_clues, futex.name_count);
         wait->kind = wrapper ? wrapper : wait->kind;

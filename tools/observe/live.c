@@ -220,6 +220,20 @@ static const struct wait_thread *earlier_self(const struct snapshot *snapshot,
                : NULL;
 }
 
+/* Now, since Ctrl-C ends the program before there is a report. */
+static void take_stack(struct wait_thread *thread)
+{
+    struct task now;
+    stack_of(thread);
+    if (thread->waited || thread->was_stopped || thread->wait.kind == WAIT_GIL ||
+        (read_task(thread->task.tid, &now) && now.state == 'S' &&
+         now.switches == thread->task.switches))
+        return;
+    /* It has woken, and what was read of its stack may never have existed. */
+    wait_clear(&thread->wait);
+    thread->stack.count = 0;
+}
+
 static void examine(struct snapshot *snapshot, struct wait_thread *thread, bool thorough)
 {
     const struct wait_thread *before = earlier_self(snapshot, thread);
@@ -232,12 +246,10 @@ static void examine(struct snapshot *snapshot, struct wait_thread *thread, bool 
     } else if (is_asleep(thread) && (thorough || (before && is_in_same_place(thread, before)))) {
         complete_futex_stack(thread);
         recognise_wait(snapshot, thread);
+        take_stack(thread);
     } else if (thread->task.state != 'R') {
         thread->wait.kind = WAIT_CALL;
     }
-    /* While it can be had: Ctrl-C ends the program before there is a report. */
-    if (thread->waited >= CONFIRM_TIME)
-        stack_of(thread);
 }
 
 static uint64_t hash_wait(const struct wait *wait)
@@ -294,11 +306,14 @@ void fetch_stack(struct wait_thread *thread)
 {
     uint32_t tid = thread->task.tid;
     struct task task;
-    /* One that has gone to sleep since is left asleep. */
-    if (!thread->registers.pc && thread->wait.kind != WAIT_EXITED &&
-        thread->process->space->reader && read_task(tid, &task) &&
-        task.pid == thread->process->status.pid &&
-        read_system_call(tid, &thread->call, &thread->registers) == 0 && !thread->registers.pc)
-        read_all_registers(tid, &thread->registers);
+    if (thread->stack.count == 0 && thread->process->space->reader) {
+        thread->registers = (struct registers){0};
+        /* One that has gone to sleep since is left asleep. */
+        if (thread->wait.kind != WAIT_EXITED && read_task(tid, &task) &&
+            task.pid == thread->process->status.pid &&
+            read_system_call(tid, &thread->call, &thread->registers) == 0 &&
+            !thread->registers.pc && thread->wait.kind == WAIT_NONE)
+            read_all_registers(tid, &thread->registers);
+    }
     stack_of(thread);
 }

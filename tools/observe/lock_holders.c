@@ -64,7 +64,8 @@ static void set_holder(struct snapshot *snapshot, struct wait_thread *waiter, ui
     struct wait *wait = &waiter->wait;
     struct wait_thread *neighbour = snapshot_thread(snapshot, waiter->process, tid);
     struct task task;
-    if (!wait->shared) {
+    const struct region *region = space_region(waiter->process->space, wait->address);
+    if (!wait->shared && !(region && region->shared)) {
         set_private_holder(snapshot, waiter, tid);
     } else if (neighbour || !snapshot->time || waiter->task.tid != waiter->task.own_tid) {
         add_holder(wait, neighbour);
@@ -76,12 +77,21 @@ static void set_holder(struct snapshot *snapshot, struct wait_thread *waiter, ui
     }
 }
 
+/* Whoever made it, the kernel requires its word to be the owner's id. */
+void recognise_inheriting_mutex(struct snapshot *snapshot, struct wait_thread *thread)
+{
+    uint32_t word = 0;
+    thread->wait.kind = WAIT_MUTEX;
+    if (space_read(space_of(thread->process), thread->wait.address, &word, sizeof word) &&
+        (word & FUTEX_TID_MASK))
+        set_holder(snapshot, thread, word & FUTEX_TID_MASK);
+}
+
 bool recognise_mutex(struct snapshot *snapshot, struct wait_thread *thread)
 {
     /* Bits of glibc's kind, and of the word under a priority ceiling. */
     enum {
         ROBUST = 16,
-        INHERITS = 32,
         KNOWN_BITS = 0x3f3,
         CONTESTED = 2,
         BELOW_CEILING = (1 << 19) - 1,
@@ -92,7 +102,7 @@ bool recognise_mutex(struct snapshot *snapshot, struct wait_thread *thread)
     if (!space_read(space, wait->address, &mutex, sizeof mutex) || (mutex.__kind & ~KNOWN_BITS))
         return false;
     uint32_t word = (uint32_t)mutex.__lock;
-    bool word_is_id = mutex.__kind & (ROBUST | INHERITS);
+    bool word_is_id = mutex.__kind & ROBUST;
     uint32_t tid = word_is_id ? word & FUTEX_TID_MASK : (uint32_t)mutex.__owner;
     if (tid == 0 || tid >= MAX_TID ||
         (word_is_id ? !(word & FUTEX_WAITERS) : mutex.__nusers == 0) ||

@@ -14,10 +14,11 @@ void recognise_wait(struct snapshot *snapshot, struct wait_thread *thread);
 bool recognise_futex(struct snapshot *snapshot, struct wait_thread *thread); /* futex_waits.c */
 bool recognise_file(struct snapshot *snapshot, struct wait_thread *thread);  /* file_waits.c */
 
-/* For a condvar wait, by where a lock of this kind keeps its holder: lock_holders.c. */
+/* For a futex that may be part of such a lock, by where that keeps its holder: lock_holders.c. */
 bool recognise_gil(struct snapshot *snapshot, struct wait_thread *thread);
 bool recognise_stdio_lock(struct snapshot *snapshot, struct wait_thread *thread);
 bool recognise_mutex(struct snapshot *snapshot, struct wait_thread *thread);
+void recognise_inheriting_mutex(struct snapshot *snapshot, struct wait_thread *thread);
 void find_rwlock_writer(struct snapshot *snapshot, struct wait_thread *thread);
 
 /* Whether the thread, which was waiting for the GIL, cannot have had it since. */

@@ -163,6 +163,15 @@ static void recognise_recorded(struct wait_thread *thread, const struct claims *
         APPEND(wait->wakers, thread->process);
 }
 
+static void name_parents_thread(const struct wait *wait, struct recording *recording)
+{
+    struct trace_site_at_fork site;
+    if (wait->inherited && wait->holders.count > 0 &&
+        wait->holders.items[0]->wait.kind == WAIT_EXITED &&
+        recording_fork_site(recording, wait->inherited, wait->address, &site))
+        memcpy(wait->holders.items[0]->task.name, site.name, sizeof site.name);
+}
+
 /* The GIL and a monitor are built on a condvar. A handler may have left the recorded wait. */
 static bool kernel_knows_better(const struct wait_thread *thread)
 {
@@ -184,6 +193,7 @@ void recognise_recorded_waits(struct snapshot *snapshot, struct wait_process *pr
         thread->wait_is_recorded &= !kernel_knows_better(thread);
         if (thread->wait_is_recorded)
             recognise_recorded(thread, &claims);
+        name_parents_thread(&thread->wait, &image->recording);
     }
     free(claims.list.items);
     map_clear(&claims.first);

@@ -108,8 +108,6 @@ static void follow(struct session *session)
     int64_t deadline = INT64_MAX;
     while (session->action == KEEP_FOLLOWING) {
         await_events(session, next_poll - stile__now());
-        if (session->interrupt && interrupt_is_pending())
-            session->interrupt(session);
         child_handle_signals(&session->child);
         receive_recordings(session);
         int64_t now = stile__now();

@@ -23,10 +23,8 @@ struct session {
     void *state;
     /* Called now and then while a process runs; may be NULL. Returns whether to poll again soon. */
     bool (*poll)(struct session *session, struct process *process);
-    /* Called after each round of those, and for SIGINT or SIGTERM before CMD gets it. May be NULL.
-     */
+    /* Called after each round of those; may be NULL. */
     void (*watch)(struct session *session);
-    void (*interrupt)(struct session *session);
     /* Called once, when the process has ended, has exec'd or is no longer followed. */
     void (*finish)(struct session *session, struct process *process);
 

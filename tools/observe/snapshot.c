@@ -81,8 +81,10 @@ struct space *space_of(struct wait_process *process)
 
 const frame_list_t *stack_of(struct wait_thread *thread)
 {
-    if (thread->stack.count == 0 && thread->registers.pc)
+    if (thread->stack.count == 0 && thread->registers.pc) {
+        free(thread->stack.items);
         thread->stack = unwind_stack(space_of(thread->process), &thread->registers);
+    }
     return &thread->stack;
 }
 

@@ -42,9 +42,10 @@ static void print_verdict(FILE *out, const json_t *explanation)
     }
     if (strcmp(name, "idle") == 0 &&
         may_have_missed_wake_up(json_object_get(explanation, "threads")))
-        fputs("If it should be working, a thread that waits for another may never be woken; those "
-              "come first.\n",
-              out);
+        fputs(
+            "But some threads wait for others with no time-out. If it should be working, they may\n"
+            "never be woken; they come first.\n",
+            out);
 }
 
 static void print_explanation(FILE *out, const json_t *explanation, bool timed)

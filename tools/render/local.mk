@@ -9,6 +9,8 @@ ANALYSIS_SOURCES += \
 	tools/render/phrases.h \
 	tools/render/shake.h \
 	tools/render/shake_text.c \
+	tools/render/stack_text.c \
+	tools/render/stack_text.h \
 	tools/render/threads_text.c \
 	tools/render/threads_text.h \
 	tools/render/profile.h \

@@ -8,18 +8,12 @@
 #include "base/memory.h"
 #include "base/message.h"
 #include "base/text.h"
-#include "symbols/frames.h"
+#include "render/stack_text.h"
 
 /* The JSON has the rest. */
 #define SHOWN_THREADS  32
-#define SHOWN_FRAMES   12
-#define NESTING_FRAMES 6
-#define BRIEF_FRAMES   4
 #define SHOWN_BLOCKERS 3
 #define SHOWN_NESTINGS 3
-
-/* Bytes past which a function is shown without its template arguments and parameters. */
-#define LONG_NAME 100
 
 /* How a wait for each kind of object is put. The name follows, unless there is only one such. */
 static const struct wording {
@@ -211,67 +205,16 @@ static void print_sentence(struct page *page, const json_t *thread)
     fputs(".\n", page->out);
 }
 
-/* Of a run of the runtime's frames, only the function that the program called is of interest. */
-static bool is_worth_showing(const json_t *stack, size_t i)
-{
-    const json_t *frame = json_array_get(stack, i);
-    const json_t *caller = json_array_get(stack, i + 1);
-    const char *function = text_at(frame, "function");
-    return !frame_is_runtime(frame) ||
-           (function && !strstr(function, "::") && !(caller && frame_is_runtime(caller)));
-}
-
-/* A lock-order finding has two stacks for each step, and should fit a screen. */
-static size_t frames_to_show(const struct page *page)
+static size_t lines_for_stack(const struct page *page)
 {
     if (page->brief)
         return BRIEF_FRAMES;
     return page->past ? NESTING_FRAMES : SHOWN_FRAMES;
 }
 
-/* Where space is short, offsets past the first give way to the next frame with a name. */
-static size_t next_named_frame(const json_t *stack, size_t from, size_t end)
-{
-    size_t named = from;
-    while (named < end && !text_at(json_array_get(stack, named), "function"))
-        named++;
-    return named < end && named - from > 1 ? named : from;
-}
-
-static void print_frames(struct page *page, const json_t *stack, struct span span)
-{
-    size_t shown = 0;
-    if (span.first == span.end)
-        fputs("    in an unknown place\n", page->out);
-    for (size_t i = span.first; i < span.end; i++) {
-        size_t named =
-            i > span.first && (page->brief || page->past) && shown + 1 < frames_to_show(page)
-                ? next_named_frame(stack, i, span.end)
-                : i;
-        if (named > i) {
-            fputs("    ...\n", page->out);
-            shown++;
-            i = named;
-        }
-        const json_t *frame = json_array_get(stack, i);
-        const char *function = text_at(frame, "function");
-        if (flag_at(frame, "interrupted"))
-            fputs("    <signal handler called>\n", page->out);
-        if (i > span.first && !is_worth_showing(stack, i))
-            continue;
-        if (shown++ == frames_to_show(page)) {
-            fputs("    ...\n", page->out);
-            return;
-        }
-        char *text = frame_text(frame, function && strlen(function) > LONG_NAME);
-        fprintf(page->out, "    %s\n", text);
-        free(text);
-    }
-}
-
 void print_stack(struct page *page, const json_t *stack)
 {
-    print_frames(page, stack, own_frames(stack));
+    print_frames(page->out, stack, own_frames(stack), lines_for_stack(page));
 }
 
 static void print_taking(struct page *page, const char *words, const json_t *use)
@@ -309,7 +252,7 @@ static void print_stacks(struct page *page, const json_t *thread)
         const char *kind = text_at(json_object_get(wait, "lock"), "kind");
         span.first -=
             span.first > 0 && kind && strstr(kind, "-lock") && strcmp(kind, "file-lock") != 0;
-        print_frames(page, stack_of(thread), span);
+        print_frames(page->out, stack_of(thread), span, lines_for_stack(page));
     }
 }
 
