@@ -34,6 +34,7 @@ doc_DATA = \
 	docs/performance.md \
 	docs/performance.svg \
 	docs/profile.md \
+	docs/shake.md \
 	docs/why.md
 
 include tools/base/local.mk

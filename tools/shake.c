@@ -3,7 +3,6 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/random.h>
 #include <unistd.h>
 
 #include "analyze/names.h"
@@ -177,9 +176,7 @@ static int report_hunt(struct shake *shake, const struct hunt *hunt, long long s
 
 static int run_search(struct shake *shake)
 {
-    uint32_t random = 0;
-    (void)!getrandom(&random, sizeof random, 0);
-    long long runs = DEFAULT_RUNS, seed = random, jobs = 1;
+    long long runs = DEFAULT_RUNS, seed = (uint32_t)hash_step(0, (uint64_t)stile__now()), jobs = 1;
     if (shake->settings.keep)
         return usage_error("shake", "--keep needs --replay");
     if (!read_number("runs", shake->runs, 1, INT_MAX, &runs) ||

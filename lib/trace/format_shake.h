@@ -72,7 +72,7 @@ struct shake_site {
     uint16_t program;
     uint8_t op;
     uint8_t kind;
-    uint8_t shared; /* it used an object that another thread had used */
+    uint8_t shared; /* it used an object that another thread had; of an exit, threads were left */
     uint8_t depth;
     struct shake_visitor {
         uint32_t thread;
@@ -118,7 +118,8 @@ struct shake_effect {
 struct shake_run {
     /* The command's. The pauses of one site lie together. */
     uint64_t magic;
-    int64_t process_budget, budget; /* for how long any thread may be paused, in real time */
+    int64_t process_budget; /* for how long on end some thread of a process may be paused */
+    int64_t budget;         /* and for how long in all, over every process */
     uint32_t pause_count;
     struct shake_pause pauses[SHAKE_MAX_PAUSES];
 

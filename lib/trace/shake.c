@@ -45,7 +45,7 @@ static void log_call(const struct shaken_call *call)
 const struct shake_pause *stile__shake_due(const struct shaken_call *call, enum shake_step step)
 {
     const struct shake_run *run = stile__shake_run;
-    if (likely(!call->thread || !call->known.pauses) || budget_is_spent())
+    if (likely(!call->thread || !call->known.pauses))
         return NULL;
     const struct shake_pause *first = &run->pauses[call->known.pauses - 1];
     for (const struct shake_pause *pause = first;
@@ -53,7 +53,7 @@ const struct shake_pause *stile__shake_due(const struct shaken_call *call, enum 
         if (pause->step == step &&
             (pause->thread == ANY_THREAD || pause->thread == call->thread->id) &&
             (pause->visit == EVERY_VISIT || pause->visit == call->visit))
-            return pause;
+            return stile__shake_budget_is_spent() ? NULL : pause;
     }
     return NULL;
 }

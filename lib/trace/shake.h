@@ -73,7 +73,8 @@ struct shaken_process {
     uint32_t thread_extent;
     uint32_t chosen; /* threads that are */
     int64_t skipped; /* how far its clock is ahead */
-    int64_t spent, counted_until;
+    int64_t counted_until;
+    int64_t recovered_at; /* when all of its budget will have come back */
     struct known_site known[KNOWN_STACKS];
     struct shaken_thread threads[SHAKEN_THREADS];
 };
@@ -118,6 +119,8 @@ void stile__shake_released(const struct object *object);
 
 /* shake_sleep.c */
 
+bool stile__shake_budget_is_spent(void);
+
 /* Sleeps for `length`, less whatever time no other thread could use. */
 void stile__shake_sleep(struct shaken_thread *self, int64_t length);
 
@@ -155,12 +158,6 @@ static inline uint64_t private_key(uintptr_t address)
 static inline struct shake_object *object_with(uint64_t key)
 {
     return &stile__shake_run->objects[key % SHAKE_OBJECTS];
-}
-
-static inline bool budget_is_spent(void)
-{
-    return load(&stile__shaken->spent, RELAXED) >= stile__shake_run->process_budget ||
-           load(&stile__shake_run->spent, RELAXED) >= stile__shake_run->budget;
 }
 
 /* shake_calls.c and shake_cond.c: the operations of posix.h, shaken. */

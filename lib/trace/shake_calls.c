@@ -14,7 +14,7 @@
         result_;                                                                                   \
     })
 
-static uint8_t op_for(uint8_t patience, enum shake_op otherwise)
+static uint8_t op_for(enum observed_patience patience, enum shake_op otherwise)
 {
     return patience == OBSERVE_TRY ? OP_TRY : (uint8_t)otherwise;
 }

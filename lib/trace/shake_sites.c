@@ -175,6 +175,11 @@ void stile__shake_learn(const struct shaken_call *call)
     note_visitor(site, call->thread->id, call->visit);
     if (call->key)
         note_use(site, call->key);
+    for (uint32_t i = 0; call->op == OP_EXIT && i < stile__shaken->thread_extent; i++) {
+        const struct shaken_thread *other = &stile__shaken->threads[i];
+        if (other != call->thread && load(&other->state, RELAXED) != THREAD_GONE)
+            store(&site->shared, true, RELAXED);
+    }
 }
 
 static struct shake_address locate(void *address)

@@ -20,6 +20,9 @@
  */
 #define WAKE_UP_TIME (8 * MILLISECONDS)
 
+/* A process's budget comes back in this many times as long as it took to spend. */
+#define RECOVERY 8
+
 /* In rising order. */
 enum activity {
     ALL_STILL,
@@ -70,6 +73,14 @@ static struct survey survey_threads(void)
     return survey;
 }
 
+bool stile__shake_budget_is_spent(void)
+{
+    const struct shake_run *run = stile__shake_run;
+    return load(&run->spent, RELAXED) >= run->budget ||
+           (load(&stile__shaken->recovered_at, RELAXED) - stile__now()) / (RECOVERY - 1) >=
+               run->process_budget;
+}
+
 /* Pauses that overlap are counted once. */
 static void spend(int64_t start, int64_t now)
 {
@@ -77,7 +88,10 @@ static void spend(int64_t start, int64_t now)
     if (counted >= now || !cas_from(&stile__shaken->counted_until, counted, now, RELAXED))
         return;
     int64_t time = now - (counted > start ? counted : start);
-    fetch_add(&stile__shaken->spent, time, RELAXED);
+    int64_t recovered_at = load(&stile__shaken->recovered_at, RELAXED);
+    if (recovered_at < now - time)
+        recovered_at = now - time;
+    store(&stile__shaken->recovered_at, recovered_at + RECOVERY * time, RELAXED);
     fetch_add(&stile__shake_run->spent, time, RELAXED);
 }
 
@@ -95,7 +109,7 @@ void stile__shake_sleep(struct shaken_thread *self, int64_t length)
         int64_t now = stile__now();
         int64_t left = until - load(skipped, RELAXED) - now;
         spend(start, now);
-        if (left <= 0 || budget_is_spent())
+        if (left <= 0 || stile__shake_budget_is_spent())
             break;
         struct survey survey = survey_threads();
         bool is_next = survey.next == self;

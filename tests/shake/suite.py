@@ -1,6 +1,7 @@
 """Shakes every planted bug, its mended twin and some real programs, and prints the figures.
 
-Arguments pick the rows whose names contain one of them. SEEDS says how often each bug is hunted.
+Arguments pick the rows whose names contain one of them. SEEDS says how often each bug is hunted,
+and RUNS_EACH how long its twin is shaken; a real program gets a fifth of that.
 """
 
 import json

@@ -131,6 +131,8 @@ static char *read_fields(struct saved_plan *saved, json_t *file)
     const char *format = text_at(file, "format");
     if (!format || strcmp(format, PLAN_FORMAT) != 0)
         return format_text("it is not a plan; `stile shake --save` writes one");
+    if (!json_is_integer(json_object_get(file, "version")))
+        return format_text("it is damaged: its version is not a whole number");
     if (number_at(file, "version") != PLAN_VERSION)
         return format_text("it is of version %lld, and this stile reads version %d",
                            number_at(file, "version"), PLAN_VERSION);

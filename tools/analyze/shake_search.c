@@ -13,11 +13,14 @@
 
 /* Longer than a busy machine keeps a thread waiting for a processor. */
 #define SHORTEST_HORIZON (40 * MILLISECONDS)
-#define SMALLEST_BUDGET  (120 * MILLISECONDS)
+#define SMALLEST_BUDGET  (100 * MILLISECONDS)
 
 /* For each so many sites, a plan of few pauses may have one more. */
 #define SITES_PER_PAUSE 16
 #define MOST_DRAWN      64
+
+/* Sites. */
+#define LARGE_PROGRAM 64
 
 /* A site that a thread calls this often gets many chances to meet a bug without any help. */
 #define BUSY_VISITS 1000
@@ -25,8 +28,8 @@
 /* How likely a pause at each step of each operation is to matter. */
 static const double weights[OP_COUNT][STEP_COUNT] = {
     [OP_LOCK] = {4, 0.5}, [OP_TRY] = {3, 2},       [OP_UNLOCK] = {0.5, 2}, [OP_WAIT] = {3, 3, 3, 2},
-    [OP_SIGNAL] = {3, 2}, [OP_BROADCAST] = {3, 2}, [OP_POST] = {2, 3},     [OP_CREATE] = {0.5, 3},
-    [OP_START] = {3},     [OP_END] = {0.5},        [OP_JOIN] = {0.5, 0.5}, [OP_EXIT] = {1, 1.5},
+    [OP_SIGNAL] = {3, 2}, [OP_BROADCAST] = {3, 2}, [OP_POST] = {2, 3},     [OP_CREATE] = {0.2, 2},
+    [OP_START] = {1.5},   [OP_END] = {0.2},        [OP_JOIN] = {0.1, 0.2}, [OP_EXIT] = {1, 3},
 };
 
 static int64_t within(int64_t value, int64_t least, int64_t most)
@@ -36,13 +39,13 @@ static int64_t within(int64_t value, int64_t least, int64_t most)
 
 /*
  * A pause should be able to outlast whatever the other threads do. The budget keeps a busy program
- * within half as long again, and gives more to one that sleeps.
+ * within a third as long again, and gives more to one that sleeps.
  */
 void search_calibrate(struct search *search, int64_t duration, int64_t cpu_time)
 {
     int64_t idle = duration - min_of(cpu_time, duration);
-    search->process_budget = within(duration / 2 + idle, SMALLEST_BUDGET, LARGEST_BUDGET);
-    search->budget = within(duration / 2, search->process_budget, INT64_MAX);
+    search->process_budget = within(duration / 3 + idle, SMALLEST_BUDGET, LARGEST_BUDGET);
+    search->budget = within(duration / 3, search->process_budget, INT64_MAX);
     search->horizon =
         within(2 * duration, SHORTEST_HORIZON, min_of(search->process_budget, LONGEST_PAUSE));
 }
@@ -89,7 +92,7 @@ static double weight_of(const struct site_facts *site, unsigned step, uint64_t g
         return 0;
     double weight = weights[site->op][step] / (1 + site->tries[step]);
     /* A futex is seen only when it is contended, so one thread's use of it is enough. */
-    if (site->op < OP_CREATE && !site->shared && site->kind != KIND_FUTEX)
+    if ((site->op < OP_CREATE || site->op == OP_EXIT) && !site->shared && site->kind != KIND_FUTEX)
         weight /= 8;
     if (site->visitors[0].visits > BUSY_VISITS)
         weight /= 3;
@@ -125,7 +128,9 @@ static struct site_facts *draw_pause(struct search *search, struct program progr
         }
     }
     struct shake_visitor visitor = chosen->visitors[draw_below(search, chosen->visitor_count)];
-    bool all = chosen->visitor_count > 1 && pause->step != STEP_CHOSEN && draw(search) < 0.4;
+    /* Of a crowd, one thread more or less seldom matters. */
+    bool all = chosen->visitor_count > 1 && pause->step != STEP_CHOSEN &&
+               draw(search) < (chosen->visitor_count == SHAKE_VISITORS ? 0.7 : 0.4);
     pause->site = chosen->id;
     pause->thread = all ? ANY_THREAD : visitor.thread;
     pause->visit = draw_visit(search, visitor.visits);
@@ -142,15 +147,32 @@ static void order_starts(struct search *search, struct program program, struct p
     }
 }
 
+/*
+ * In a large program some thread always runs, so no pause is skipped. Unless they all fit the
+ * budget, those that come late in the run never get their turn.
+ */
+static double share_of_budget(const struct search *search, struct program program, double horizons)
+{
+    double share = (double)search->budget / (horizons * (double)search->horizon);
+    return program.end - program.first > LARGE_PROGRAM && share < 1 ? share : 1;
+}
+
+static size_t at_most_drawn(size_t count)
+{
+    return count < MOST_DRAWN ? count : MOST_DRAWN;
+}
+
 static void add_few(struct search *search, struct program program, struct plan *plan)
 {
     size_t sites = (size_t)(program.end - program.first);
-    size_t count = 1 + draw_below(search, 3) + draw_below(search, 1 + sites / SITES_PER_PAUSE);
+    size_t more = draw_below(search, at_most_drawn(1 + sites / SITES_PER_PAUSE));
+    size_t count = 1 + draw_below(search, 3) + draw_below(search, 1 + more);
+    double scale = share_of_budget(search, program, 0.5 * (double)count);
     uint64_t group = 0;
-    for (size_t i = 0; i < count && i < MOST_DRAWN; i++) {
+    for (size_t i = 0; i < count; i++) {
         struct shake_pause pause;
         struct site_facts *site = draw_pause(search, program, group, &pause);
-        pause.length = draw_length(search, 0.35, 1);
+        pause.length = draw_length(search, 0.35 * scale, 0.95 * scale);
         /* Repeated pauses must share the budget. A spurious wake-up is best before the real one. */
         if ((pause.visit == EVERY_VISIT || pause.step == STEP_SPURIOUS) && draw(search) < 0.7)
             pause.length /= pause.step == STEP_SPURIOUS ? 1000 : 10;
@@ -158,15 +180,17 @@ static void add_few(struct search *search, struct program program, struct plan *
         site->tries[pause.step]++;
         group = site->group;
     }
-    if (draw(search) < 0.4)
+    if (scale == 1 && draw(search) < 0.4)
         order_starts(search, program, plan);
 }
 
 /* Their lengths differ widely, so that a long one can outlast several of another thread's. */
 static void add_many(struct search *search, struct program program, struct plan *plan, double most)
 {
-    size_t count = 2 + draw_below(search, 3 * (size_t)(program.end - program.first) / 2);
-    for (size_t i = 0; i < count && i < MOST_DRAWN; i++) {
+    size_t sites = (size_t)(program.end - program.first);
+    size_t count = at_most_drawn(2 + draw_below(search, 3 * sites / 2));
+    most *= share_of_budget(search, program, 0.25 * (double)count);
+    for (size_t i = 0; i < count; i++) {
         struct shake_pause pause;
         draw_pause(search, program, 0, &pause);
         pause.length = draw_length(search, most / 2, most) >> draw_below(search, 6);
@@ -218,12 +242,23 @@ static void for_each_program(struct search *search, struct plan *plan,
     free(programs.items);
 }
 
+/* Otherwise a pause in a thread that nothing joins would only keep it from ever running. */
+static void delay_exit(struct search *search, struct program program, struct plan *plan)
+{
+    for (const struct site_facts *site = program.first; site < program.end; site++) {
+        if (site->op == OP_EXIT && site->shared && draw(search) < 0.6)
+            plan_add(plan,
+                     (struct shake_pause){site->id, ANY_THREAD, 1, STEP_BEFORE, search->horizon});
+    }
+}
+
 static void add_either(struct search *search, struct program program, struct plan *plan)
 {
     if (search->plans % 3 == 0)
         add_many(search, program, plan, 1);
     else
         add_few(search, program, plan);
+    delay_exit(search, program, plan);
 }
 
 void search_next_plan(struct search *search, struct plan *plan)

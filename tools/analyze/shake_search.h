@@ -6,7 +6,7 @@
 #include "observe/shake_run.h"
 #include "sys/clock.h"
 
-/* The most that one pause lasts, and that one process is paused in all. */
+/* The most that one pause lasts, and that one process is paused on end. */
 #define LONGEST_PAUSE  (250 * MILLISECONDS)
 #define LARGEST_BUDGET (400 * MILLISECONDS)
 

@@ -82,9 +82,9 @@ static void watch(struct session *session)
 }
 
 /* A job is out of the terminal's reach, so a signal that it gets is CMD's own doing. */
-static void interrupt(struct session *session)
+static void interrupt(void *context)
 {
-    struct watcher *watcher = session->state;
+    struct watcher *watcher = context;
     watcher->interrupted = !is_job(watcher->trial);
 }
 
@@ -135,7 +135,7 @@ void trial_run(struct trial *trial, const struct trial_settings *settings)
                               .wait_all = settings->wait_all,
                               .state = &watcher,
                               .watch = watch,
-                              .interrupt = interrupt,
+                              .child = {.on_interrupt = interrupt, .context = &watcher},
                               .finish = finish};
     watcher.detector.subject =
         (struct subject){.pid = getpid(), .find_image = session_image, .context = &session};

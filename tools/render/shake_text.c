@@ -147,6 +147,7 @@ static void print_headline(FILE *out, const json_t *report)
 {
     const json_t *failure = json_object_get(report, "failure");
     long long pauses = (long long)json_array_size(json_object_get(report, "pauses"));
+    const json_t *rate = json_object_get(report, "reproduced");
     bool replayed = !json_object_get(report, "seed");
     if (replayed)
         fputs("stile: the replay ", out);
@@ -159,6 +160,9 @@ static void print_headline(FILE *out, const json_t *report)
     if (replayed)
         fprintf(out, ", and took %lld of the plan's %lld pause%s.\n", pauses,
                 number_at(report, "planned"), plural(number_at(report, "planned")));
+    else if (pauses > 0 && 2 * number_at(rate, "failures") <= number_at(rate, "runs"))
+        fprintf(out, ". It had %lld pause%s, which may not be the cause.\n", pauses,
+                plural(pauses));
     else if (pauses > 0)
         fprintf(out, ". %lld pause%s make%s that happen.\n", pauses, plural(pauses),
                 pauses == 1 ? "s" : "");
