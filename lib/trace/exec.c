@@ -79,7 +79,7 @@ static void note_search(const char *name, char *const *environment)
         size_t length = strcspn(next, ":");
         if (length + 1 + size <= sizeof path) {
             char *end = mempcpy(path, next, length);
-            memcpy(mempcpy(end, "/", length > 0), name, size);
+            memcpy(mempcpy(end, "/", length ? 1 : 0), name, size);
             if (note_program(path, environment))
                 return;
         }
@@ -125,7 +125,7 @@ static void note_exec(const char *name, bool searches, char *const *environment)
     }                                                                                              \
     TAIL_CALL(function, choose_##function)
 
-STARTERS(DEFINE_STARTER)
+STARTERS(DEFINE_STARTER) /* NOLINT(misc-unused-parameters): they only place the others */
 
 #define FIND_STARTER(function, ...) next_function(&next_##function, #function);
 

@@ -171,12 +171,12 @@ static void set_regions(struct core *core)
         struct region region = regions->items[i];
         struct region *last = kept ? &regions->items[kept - 1] : NULL;
         if (last && region.start == last->start && region.end > region.start && *region.path) {
-            free(last->path);
+            free(last->path); /* NOLINT(clang-analyzer-unix.Malloc): a kept path is not freed */
             *last = region;
         } else if (region.end > region.start && (!last || region.start >= last->end)) {
             regions->items[kept++] = region;
         } else {
-            free(region.path);
+            free(region.path); /* NOLINT(clang-analyzer-unix.Malloc): each is freed once */
         }
     }
     regions->count = kept;
