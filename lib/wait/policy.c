@@ -237,9 +237,9 @@ static void win_spin(struct wait *wait)
         /* The time in long gaps is no loss: the holder runs undisturbed meanwhile. */
         add_credit(record_of(wait, SPIN), SLEEP_COST + wait->budget - LOCK_SPIN_TIME - wait->used);
     } else {
-        /* It may be that only an earlier yield has kept both sides awake. */
         add_credit(record_of(wait, SPIN), SLEEP_COST - wait->used);
-        add_credit(record_of(wait, YIELD), SLEEP_COST - wait->used);
+        /* A long run of wins pays for the yield that first kept both sides awake. */
+        add_credit(record_of(wait, YIELD), MICROSECONDS);
     }
 }
 
