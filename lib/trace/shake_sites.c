@@ -12,6 +12,9 @@
 /* A thread's visits to a site are all studied up to this many, and then one in so many. */
 #define STUDIED_VISITS 64
 
+/* Up to this many they are all counted, so that a plan can aim at the last. */
+#define COUNTED_VISITS 4096
+
 static uint64_t hash_name(const char *name)
 {
     uint64_t hash = 0;
@@ -169,11 +172,11 @@ void stile__shake_learn(const struct shaken_call *call)
     const struct trace_thread *record = stile__self.record;
     for (uint32_t i = 0; call->op == OP_LOCK && call->blocks && i < record->hold_count; i++)
         note_nesting(call, private_key(segment()->locks[record->holds[i].lock].identity.address));
-    if (call->visit > STUDIED_VISITS && call->visit % STUDIED_VISITS != 0)
-        return;
     struct shake_site *site = &stile__shake_run->sites[call->known.site];
-    note_visitor(site, call->thread->id, call->visit);
-    if (call->key)
+    bool studied = call->visit <= STUDIED_VISITS || call->visit % STUDIED_VISITS == 0;
+    if (studied || call->visit <= COUNTED_VISITS)
+        note_visitor(site, call->thread->id, call->visit);
+    if (studied && call->key)
         note_use(site, call->key);
     for (uint32_t i = 0; call->op == OP_EXIT && i < stile__shaken->thread_extent; i++) {
         const struct shaken_thread *other = &stile__shaken->threads[i];

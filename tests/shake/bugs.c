@@ -212,10 +212,11 @@ THREAD(await_turn)
 {
     pthread_mutex_lock(&lock);
     int ticket = ++waiters;
-    do
+    for (;;) {
         pthread_cond_wait(&changed, &lock);
-    while (ticket != 1);
-    _exit(0);
+        if (ticket == 1)
+            _exit(0);
+    }
 }
 
 static void wrong_waiter(void)

@@ -18,7 +18,7 @@ BUGS = BUILD / "tests/shake/bugs"
 NAMES = """check_then_act among_heavy_locking lost_wake_up use_before_init lock_order
     spurious_wake_up wrong_waiter two_pauses behind_pipe_and_sleep early_post use_after_exit
     rwlock_upgrade futex_wake_too_soon last_iteration across_fork cxx_cache
-    native_check_then_act rust""".split()
+    native_check_then_act endless_polling rust""".split()
 SEEDS = int(os.environ.get("SEEDS", "3"))
 RUNS = int(os.environ.get("RUNS_EACH", "200"))
 PLAIN_RUNS = 100
@@ -61,9 +61,10 @@ def hunt(name):
     """Prints a row, and returns the run at which each seed found the bug."""
     command, plan = command_for(name), scratch / "plan.json"
     plain = sum(run(*command, timeout=2) != 0 for _ in range(PLAIN_RUNS))
+    limit = ["--timeout", 1] if name == "endless_polling" else []
     found, pauses, replays = [], [], []
     for seed in range(1, SEEDS + 1):
-        report = shake(command, "--seed", seed, "--save", plan)
+        report = shake(command, "--seed", seed, "--save", plan, *limit)
         expect(report["failure"], f"{name}: seed {seed} found nothing")
         found.append(report["runs"])
         if report["failure"]:

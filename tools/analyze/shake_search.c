@@ -102,12 +102,12 @@ static double weight_of(const struct site_facts *site, unsigned step, uint64_t g
 static uint32_t draw_visit(struct search *search, uint32_t visits)
 {
     double choice = draw(search);
-    if (visits == 1 || choice < 0.35)
+    if (visits == 1 || choice < 0.3)
         return 1;
-    if (choice < 0.55)
+    if (choice < 0.5)
         return EVERY_VISIT;
     visits = (uint32_t)min_of(visits, SHAKE_MAX_VISIT);
-    return choice < 0.7 ? visits : 2 + (uint32_t)draw_below(search, visits - 1);
+    return choice < 0.75 ? visits : 2 + (uint32_t)draw_below(search, visits - 1);
 }
 
 /* Returns the site, which is more likely to be of `group`. */
