@@ -238,4 +238,4 @@ def test_refuses_bad_options():
     assert run.returncode == 127 and "no-such-program" in run.stderr
 
 
-main(globals(), at_once=6)
+main(globals(), at_once=8)

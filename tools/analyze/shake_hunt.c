@@ -124,7 +124,10 @@ static bool fails(void *context, const struct plan *plan)
     if (stile__now() >= shrinking->deadline)
         return false;
     hunt->show_progress("shrinking", shrinking->runs++, 0);
+    /* Proof of a deadlock takes most of a second, and measure() will ask for it. */
+    hunt->jobs.settings.hasty = true;
     struct trial *trial = run_once(hunt, plan);
+    hunt->jobs.settings.hasty = false;
     bool failed = trial && fails_alike(trial, hunt->failed);
     if (trial)
         search_learn(&hunt->search, trial->run.memory);

@@ -46,11 +46,26 @@ static bool is_abandoned(const struct trial *trial)
     return poll(&(struct pollfd){trial->result, 0, 0}, 1, 0) > 0;
 }
 
+/* Whether it would be a deadlock, were the threads that have not moved lately never to. */
+static bool is_likely_deadlock(struct snapshot *snapshot)
+{
+    for (size_t i = 0; i < snapshot->threads.count; i++) {
+        if (snapshot->threads.items[i]->settled > 0)
+            snapshot->threads.items[i]->settled = CONFIRM_TIME;
+    }
+    struct wait_graph graph = wait_graph_of(snapshot);
+    bool found = graph.deadlocks.count > 0;
+    wait_graph_free(&graph);
+    return found;
+}
+
 static json_t *find_hang(struct watcher *watcher, int64_t elapsed)
 {
     struct detector *detector = &watcher->detector;
     int64_t timeout = watcher->settings->timeout;
     if (elapsed >= FIRST_LOOK && detector_poll(detector)) {
+        if (watcher->settings->hasty && is_likely_deadlock(&detector->snapshot))
+            return json_pack("{ss}", "kind", "deadlock");
         json_t *findings = detector_new_deadlocks(detector);
         tell_locks_apart(findings);
         if (json_array_size(findings) > 0)
