@@ -139,6 +139,12 @@ def test_correct_programs_pass():
         assert "no failure in 40 runs" in report.text and not (report.place / "plan").exists()
 
 
+def test_pauses_are_bounded():
+    """Without a budget, a pause at every turn of one of these loops would last for hours."""
+    report = shake("among_heavy_locking mended", "--runs", "20", "--seed", "1", "--timeout", str(HANG))
+    assert report.status == 0 and report.pauses_taken > 0, report.text
+
+
 def test_says_that_it_fails_unshaken():
     report = shake(["sh", "-c", "echo 'it \033[31mbroke'; exit 4"])
     assert (report.status, report.runs, report.pauses) == (66, 1, [])
