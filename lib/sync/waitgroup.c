@@ -65,12 +65,21 @@ static int await_next_round(stile_waitgroup_t *group, uint64_t round, struct dea
 }
 
 /* To an observer, a wait group is a condition variable that any thread may broadcast. */
+PART bool is_zero(stile_waitgroup_t *group, uint64_t *seen)
+{
+    if (ON_EVENT(COND_WAIT, TRY, group, busy_unless((*seen = load(&group->state, ACQUIRE)) < ONE)))
+        return false;
+    observe_acquire(group);
+    return true;
+}
+
 PART int wait_for_zero(stile_waitgroup_t *group, struct deadline deadline)
 {
-    uint64_t seen = load(&group->state, ACQUIRE);
-    int error = seen < ONE ? 0
-                           : OBSERVED(OBSERVE_COND_WAIT, OBSERVED_PATIENCE(deadline), group, NULL,
-                                      await_next_round(group, seen & ROUNDS, deadline));
+    uint64_t seen;
+    if (is_zero(group, &seen))
+        return 0;
+    int error = OBSERVED(OBSERVE_COND_WAIT, OBSERVED_PATIENCE(deadline), group, NULL,
+                         await_next_round(group, seen & ROUNDS, deadline));
     if (!error)
         observe_acquire(group);
     return error;
@@ -83,10 +92,7 @@ void stile_waitgroup_wait(stile_waitgroup_t *group)
 
 bool stile_waitgroup_try_wait(stile_waitgroup_t *group)
 {
-    bool is_zero = load(&group->state, ACQUIRE) < ONE;
-    if (is_zero)
-        observe_acquire(group);
-    return is_zero;
+    return is_zero(group, &(uint64_t){0});
 }
 
 int stile_waitgroup_wait_until(stile_waitgroup_t *group, const struct timespec *deadline)

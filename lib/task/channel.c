@@ -10,10 +10,8 @@
 #include "task/channel.h"
 
 #include <errno.h>
-#include <stdlib.h>
 
 #include "sys/errors.h"
-#include "sys/event_fd.h"
 #include "sys/futex.h"
 #include "sys/observe.h"
 #include "wait/refcount.h"
@@ -37,17 +35,11 @@
  */
 #define CLAIMED_SLOT_LOOKS 16
 
+/* Measured by bench/run select-4; see nap. With fewer slots, a batch would save too little. */
+#define NAP_TIME  (100 * MICROSECONDS)
+#define NAP_SLOTS 32
+
 #define INLINE static inline __attribute__((always_inline))
-
-static uint64_t lap_of(const stile_channel_t *channel, uint64_t cursor)
-{
-    return cursor & -channel->lap;
-}
-
-static uint64_t offset_of(const stile_channel_t *channel, uint64_t cursor)
-{
-    return position(cursor) & (channel->lap - 1);
-}
 
 static uint64_t next_position(const stile_channel_t *channel, uint64_t cursor)
 {
@@ -228,6 +220,32 @@ static bool spin_on(stile_channel_t *channel, enum side side, uint64_t other, st
     return moved;
 }
 
+/*
+ * A select keeps several senders' channels full, and would wake each sender for each slot. So a
+ * sender that keeps having to sleep first naps, until the channel is empty or a little time has
+ * passed. Returns whether it did. No wake-up depends on this.
+ */
+static bool nap(stile_channel_t *channel, struct deadline deadline)
+{
+    struct end *end = &channel->ends[RECEIVER];
+    if (!load(&channel->is_selected, RELAXED) || channel->last < (NAP_SLOTS - 1) * STEP)
+        return false;
+    int64_t now = stile__now();
+    if (now - exchange(&end->slept_at, now, RELAXED) > 3 * NAP_TIME || is_realtime() ||
+        stile__time_left(deadline) < NAP_TIME)
+        return false;
+    struct timespec until;
+    store(&end->napping, 1, RELAXED);
+    stile__futex_wait(&end->napping, 1, ANY_CLASS, deadline_after(NAP_TIME, &until));
+    return true;
+}
+
+static void end_naps(struct end *end)
+{
+    if (load(&end->napping, RELAXED) && exchange(&end->napping, 0, RELAXED))
+        stile__futex_wake(&end->napping, EVERYONE, ANY_CLASS);
+}
+
 /* The deadline of the try_ calls, which give up without a look at the clock. */
 static const struct timespec at_once;
 
@@ -242,7 +260,8 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
         let_batch_form(channel, side, cursor, &wait);
         error = attempt(channel, side, item, &cursor);
     }
-    for (int looks = 0; error == EAGAIN; error = attempt(channel, side, item, &cursor)) {
+    for (unsigned looks = 0, naps = 0; error == EAGAIN;
+         error = attempt(channel, side, item, &cursor)) {
         uint64_t other = load(&channel->ends[!side].cursor, SEQ_CST);
         bool blocked = limit(channel, side, other) == position(cursor);
         if (!blocked || (side == SENDER && (other & CLOSED))) {
@@ -256,11 +275,13 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
             continue;
         }
         looks = 0;
+        end_naps(&channel->ends[side]);
         if (other & CLOSED)
             error = EPIPE;
         else if (at == &at_once)
             error = ETIMEDOUT;
-        else if (spin_on(channel, side, other, &wait))
+        else if (spin_on(channel, side, other, &wait) ||
+                 (side == SENDER && naps++ == 0 && nap(channel, deadline)))
             error = 0;
         else
             error = OBSERVED(OBSERVE_CHANNEL_SLEEP, OBSERVED_PATIENCE(deadline), channel, NULL,
@@ -287,8 +308,11 @@ INLINE int transfer(stile_channel_t *channel, enum side side, void **item,
 
 int stile__channel_try(stile_channel_t *channel, enum side side, void **item)
 {
-    return side == SENDER ? transfer(channel, SENDER, item, &at_once)
-                          : transfer(channel, RECEIVER, item, &at_once);
+    if (side == SENDER)
+        return transfer(channel, SENDER, item, &at_once);
+    if (!load(&channel->is_selected, RELAXED))
+        store(&channel->is_selected, true, RELAXED);
+    return transfer(channel, RECEIVER, item, &at_once);
 }
 
 int stile_channel_send_until(stile_channel_t *channel, void *item, const struct timespec *deadline)
@@ -320,76 +344,4 @@ int stile_channel_receive(stile_channel_t *channel, void **item)
 bool stile_channel_try_receive(stile_channel_t *channel, void **item)
 {
     return transfer(channel, RECEIVER, item, &at_once) == 0;
-}
-
-void stile_channel_close(stile_channel_t *channel)
-{
-    uint64_t *senders = &channel->ends[SENDER].cursor;
-    uint64_t *receivers = &channel->ends[RECEIVER].cursor;
-    observe_release(channel);
-    OBSERVE_WAKE(OBSERVE_BROADCAST, channel, NULL);
-    refcount_add(&channel->ends[SENDER].notifiers, REFCOUNT_ONE);
-    uint64_t flags = fetch_or(receivers, CLOSED, SEQ_CST);
-    flags |= fetch_or(senders, CLOSED, SEQ_CST);
-    for (enum side side = SENDER; (flags & WATCHED) && side <= RECEIVER; side++)
-        while (stile__select_wake(&channel->ends[side]))
-            continue;
-    if (flags & POLLED)
-        stile__channel_update_fd(channel);
-    refcount_add(&channel->ends[SENDER].notifiers, -REFCOUNT_ONE);
-    stile__futex_wake(low_half(senders), EVERYONE, ANY_CLASS);
-    stile__futex_wake(low_half(receivers), EVERYONE, ANY_CLASS);
-}
-
-bool stile_channel_is_closed(const stile_channel_t *channel)
-{
-    bool closed = load(&channel->ends[SENDER].cursor, SEQ_CST) & CLOSED;
-    if (closed)
-        observe_acquire((void *)channel);
-    return closed;
-}
-
-size_t stile_channel_capacity(const stile_channel_t *channel)
-{
-    return channel->last / STEP + 1;
-}
-
-size_t stile_channel_length(const stile_channel_t *channel)
-{
-    const uint64_t *receivers = &channel->ends[RECEIVER].cursor;
-    uint64_t head, tail;
-    do {
-        head = load(receivers, SEQ_CST);
-        tail = load(&channel->ends[SENDER].cursor, SEQ_CST);
-    } while (load(receivers, SEQ_CST) != head);
-    bool wraps = lap_of(channel, tail) != lap_of(channel, head);
-    return (wraps ? stile_channel_capacity(channel) : 0) + offset_of(channel, tail) / STEP -
-           offset_of(channel, head) / STEP;
-}
-
-int stile_channel_create(stile_channel_t **out, size_t capacity)
-{
-    KEEP_ERRNO;
-    if (!out || capacity == 0 || capacity > STILE_CHANNEL_MAX)
-        return EINVAL;
-    stile_channel_t *channel = calloc(1, sizeof *channel + capacity * sizeof(struct slot));
-    if (!channel)
-        return ENOMEM;
-    channel->last = (capacity - 1) * STEP;
-    channel->lap = STEP;
-    while (channel->lap <= channel->last)
-        channel->lap *= 2;
-    *out = channel;
-    return 0;
-}
-
-void stile_channel_destroy(stile_channel_t *channel)
-{
-    if (!channel)
-        return;
-    refcount_await(&channel->ends[SENDER].notifiers, 0);
-    refcount_await(&channel->ends[RECEIVER].notifiers, 0);
-    if (channel->descriptor.is_open)
-        stile__eventfd_close(channel->descriptor.fd);
-    free(channel);
 }

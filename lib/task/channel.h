@@ -49,6 +49,8 @@ struct end {
     bool spinner;  /* one of those spins and will relay, so whoever clears this need not wake */
     bool realtime; /* a watcher has had a real-time priority */
     struct spinner_times times;
+    int64_t slept_at; /* when a sender last had to sleep; this and the next are for nap */
+    uint32_t napping;
 
     /* A refcount of threads that go on after their move or close is seen. Destroy waits for it. */
     uint32_t notifiers;
@@ -64,8 +66,9 @@ struct descriptor {
 };
 
 struct stile_channel {
-    uint64_t last; /* the last slot's index, times STEP */
-    uint64_t lap;  /* the least power of two that is above `last` and the flags */
+    uint64_t last;    /* the last slot's index, times STEP */
+    uint64_t lap;     /* the least power of two that is above `last` and the flags */
+    bool is_selected; /* a select has tried to receive from it */
     struct descriptor descriptor;
     struct end ends[2];
     char gap[CACHE_LINE];
@@ -75,6 +78,16 @@ struct stile_channel {
 static inline uint64_t position(uint64_t cursor)
 {
     return cursor & -STEP;
+}
+
+static inline uint64_t lap_of(const stile_channel_t *channel, uint64_t cursor)
+{
+    return cursor & -channel->lap;
+}
+
+static inline uint64_t offset_of(const stile_channel_t *channel, uint64_t cursor)
+{
+    return position(cursor) & (channel->lap - 1);
 }
 
 /* How far `side` may advance, given the other side's cursor. */

@@ -177,6 +177,16 @@ static bool try_in_random_order(stile_select_case_t *cases, size_t count, size_t
     return false;
 }
 
+/* An observer hears of a select that need not wait too, so that stile shake can pause at it. */
+PART bool try_select(stile_select_case_t *cases, size_t count, size_t *chosen)
+{
+    void *object = unlikely(stile_observed_) ? first_channel(cases, count) : NULL;
+    if (!object)
+        return try_in_random_order(cases, count, chosen);
+    return !ON_EVENT(CHANNEL_SLEEP, TRY, object,
+                     busy_unless(try_in_random_order(cases, count, chosen)));
+}
+
 static bool may_spin(const stile_select_case_t *cases, size_t count)
 {
     for (const stile_select_case_t *it = cases; it < cases + count; it++)
@@ -190,7 +200,7 @@ PART int select_until(stile_select_case_t *cases, size_t count, size_t *chosen,
 {
     if (count > STILE_SELECT_MAX || !chosen)
         return EINVAL;
-    if (try_in_random_order(cases, count, chosen))
+    if (try_select(cases, count, chosen))
         return 0;
     void *object = first_channel(cases, count);
     if (!object && !deadline.at)
@@ -221,7 +231,7 @@ int stile_select(stile_select_case_t *cases, size_t count, size_t *chosen)
 
 bool stile_try_select(stile_select_case_t *cases, size_t count, size_t *chosen)
 {
-    return count <= STILE_SELECT_MAX && chosen && try_in_random_order(cases, count, chosen);
+    return count <= STILE_SELECT_MAX && chosen && try_select(cases, count, chosen);
 }
 
 int stile_select_until(stile_select_case_t *cases, size_t count, size_t *chosen,

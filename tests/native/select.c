@@ -3,11 +3,12 @@
 #define CHANNELS 4
 
 static stile_channel_t *channels[CHANNELS];
+static size_t capacity = 2;
 
 static void make_channels(void)
 {
     for (int i = 0; i < CHANNELS; i++)
-        REQUIRE(stile_channel_create(&channels[i], 2) == 0);
+        REQUIRE(stile_channel_create(&channels[i], capacity) == 0);
 }
 
 static void destroy_channels(void)
@@ -162,8 +163,14 @@ static void send_or_receive(int thread)
 
 START_TEST(each_item_arrives_once_among_selects_and_plain_calls)
 {
-    if (_i)
+    if (_i % 2)
         use_one_cpu();
+    /* Large enough for senders to nap. */
+    if (_i / 2) {
+        destroy_channels();
+        capacity = 64;
+        make_channels();
+    }
     run_together(SENDERS + 4, send_or_receive);
     for (int i = 0; i < COUNT(arrivals); i++)
         REQUIRE(arrivals[i] == 1);
@@ -179,6 +186,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, the_most_cases_are_taken_and_more_refused);
     tcase_add_test(tests, exactly_one_ready_case_happens_and_each_as_often);
     tcase_add_loop_test(tests, one_close_cancels_every_select, 0, 2);
-    tcase_add_loop_test(tests, each_item_arrives_once_among_selects_and_plain_calls, 0, 2);
+    tcase_add_loop_test(tests, each_item_arrives_once_among_selects_and_plain_calls, 0, 4);
     return suite;
 }

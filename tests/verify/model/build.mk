@@ -8,7 +8,7 @@ HERE := $(patsubst %/,%,$(dir $(lastword $(MAKEFILE_LIST))))
 SHIPPED := $(filter-out %/pi_mutex.c %/policy.c %/yield.c %/crowd.c %/gap.c %/poll.c, \
 	$(wildcard $(TREE)/lib/wait/*.c $(TREE)/lib/sync/*.c $(TREE)/lib/spin/*.c)) \
 	$(addprefix $(TREE)/lib/,lockfree/spsc.c lockfree/mpmc.c task/channel.c task/lock_all.c \
-	task/channel_fd.c task/select.c)
+	task/channel_fd.c task/channel_life.c task/select.c)
 OBJECTS := $(patsubst $(TREE)/%.c,%.o,$(SHIPPED)) \
 	$(patsubst $(HERE)/%.c,%.o,$(wildcard $(HERE)/checker/*.c $(HERE)/scenarios/*.c))
 
