@@ -133,9 +133,9 @@ enum trace_kind {
     KIND_COND,
     KIND_SEM,
     KIND_BARRIER,
-    KIND_CHANNEL, /* this and the next: only in a check */
-    KIND_PERMIT,  /* what a parked thread waits for */
-    KIND_FUTEX,   /* the program's own; only in a profile */
+    KIND_CHANNEL,
+    KIND_PERMIT, /* only in a check */ /* what a parked thread waits for */
+    KIND_FUTEX,                        /* the program's own; only in a profile */
     KIND_COUNT,
 };
 

@@ -71,7 +71,7 @@ static struct origin origin_of(const struct observation *observation)
 
 static bool is_profiled(uint8_t kind)
 {
-    return kind != KIND_ONCE && kind != KIND_CHANNEL && kind != KIND_PERMIT;
+    return kind != KIND_ONCE && kind != KIND_PERMIT;
 }
 
 static bool begin_call(struct observation *observation)

@@ -9,6 +9,7 @@ tests_diagnose_scenes_SOURCES = $(SCENE_SOURCES) \
 	tests/diagnose/cxx.cc \
 	tests/diagnose/hangs.c \
 	tests/diagnose/idle_waits.c \
+	tests/diagnose/native_waits.c \
 	tests/diagnose/orders.c \
 	tests/diagnose/publishing.c \
 	tests/diagnose/safe_orders.c \
@@ -34,6 +35,8 @@ DIAGNOSE_TESTS = tests/diagnose/check.sh tests/diagnose/names.sh \
 	tests/diagnose/profile.sh tests/diagnose/running.sh
 DIAGNOSE_TESTS += tests/diagnose/why.sh
 EXTRA_DIST += tests/diagnose/test_why.py
+DIAGNOSE_TESTS += tests/diagnose/native-waits.sh
+EXTRA_DIST += tests/diagnose/test_native_waits.py
 TESTS += $(DIAGNOSE_TESTS)
 EXTRA_DIST += $(DIAGNOSE_TESTS) tests/diagnose/harness.py tests/diagnose/test_check.py \
 	tests/diagnose/test_names.py \

@@ -326,4 +326,5 @@ def test_core_of_a_program_that_has_changed_says_so():
     assert report.status == 66 and f"{program} is missing or has changed" in report.errors
 
 
-main(globals())
+if __name__ == "__main__":
+    main(globals())

@@ -122,6 +122,9 @@ static const struct clue library_clues[] = {
     {"barrier_", WAIT_BARRIER},
     {"_once", WAIT_ONCE},
     {"stile_channel_", WAIT_CHANNEL},
+    {"stile_select", WAIT_CHANNEL},
+    {"stile_monitor_", WAIT_CONDVAR},
+    {"stile_waitgroup_", WAIT_CONDVAR},
     {"stile_thread_park", WAIT_PERMIT},
     {0},
 };
@@ -216,6 +219,8 @@ static enum wait_kind kind_in_library(const struct futex *futex)
     if (kind == WAIT_CONDVAR &&
         (has_classes || (futex->caller == BY_GLIBC && futex->command != FUTEX_WAIT_BITSET)))
         kind = WAIT_MUTEX; /* It has been woken, and wants its mutex back. */
+    if (is_called(futex, "stile_monitor_") && !has_any_class(futex))
+        kind = WAIT_MUTEX;
     if (kind == WAIT_NONE && has_classes && is_on_stiles_rwlock(futex))
         kind = WAIT_RWLOCK;
     if ((kind == WAIT_MUTEX || kind == WAIT_NONE) && (has_classes || futex->caller == BY_GLIBC) &&

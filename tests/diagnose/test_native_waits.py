@@ -1,0 +1,59 @@
+"""Select, the wait group and the monitor, under each verb."""
+
+import functools
+import json
+import os
+import re
+
+from harness import BUILD, SCENES, folder, functions, main, stile, trace
+from test_why import hung, is_finding, stripped, why
+
+KINDS = {"select": "channel", "waitgroup": "condvar", "monitor": "condvar"}
+
+
+def check_finds_a_hang_in(call, kind):
+    is_finding(trace("check", f"{call}_hangs"), "hang", rf"(?s)waits on {kind}.*await_{call} at")
+
+
+@functools.cache
+def without_symbols():
+    library = stripped((BUILD / "lib/.libs/libstile.so").resolve())
+    return {**os.environ, "LD_PRELOAD": str(library)}
+
+
+def why_finds_a_hang_in(call, kind):
+    for environment in os.environ, without_symbols():
+        with hung(f"{call}_hangs", 1, env=environment) as process:
+            is_finding(why(process.pid), "hang", rf"(?s)waits on {kind}.*await_{call} at")
+
+
+def profile_names_both_ends_of(call, kind):
+    report = trace("profile", f"{call}_is_woken")
+    [row] = [row for row in report.waits if row["kind"] == kind]
+    assert row["waits"] == 1 and f"await_{call}" in functions(row["waiters"][0]["stack"]), row
+    assert f"end_{call}" in functions(row["wakers"][0]["stack"]), row
+
+
+def shake_pauses_at(call, _):
+    place = folder()
+    run = stile("shake", "--runs", "5000", "--json", "report.json", "--", SCENES,
+                f"{call}_is_ready", cwd=place)
+    assert run.returncode == 66, run.stderr
+    pauses = json.loads((place / "report.json").read_text())["pauses"]
+    assert any(f"await_{call}" in functions(pause["stack"]) for pause in pauses), run.stderr
+
+
+def test_a_wait_for_the_monitor_itself_is_one_for_a_mutex():
+    is_finding(trace("check", "monitor_is_locked_twice"), "relock", "waits for mutex monitor")
+    with hung("monitor_is_locked_twice", 1, env=without_symbols()) as process:
+        text = why(process.pid).text
+        assert re.search("waits for mutex monitor", text), text
+
+
+for name, kind in KINDS.items():
+    for test in (check_finds_a_hang_in, why_finds_a_hang_in, profile_names_both_ends_of,
+                 shake_pauses_at):
+        globals()[f"test_{test.__name__}_{name}"] = functools.partial(test, name, kind)
+
+if __name__ == "__main__":
+    main(globals())
