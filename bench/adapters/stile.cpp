@@ -28,6 +28,20 @@ struct Cond : CondVar<Cond, Lock> {
     void wait_once(Mutex &mutex) { stile_cond_wait(&raw, &mutex.raw); }
 };
 
+struct MonitorLock {
+    stile_monitor_t raw = STILE_MONITOR_INIT;
+    void lock() { stile_monitor_lock(&raw); }
+    void unlock() { stile_monitor_unlock(&raw); }
+};
+
+struct Await : ConditionalSection<MonitorLock> {
+    template <class Ready> void wait(Mutex &mutex, Ready ready)
+    {
+        stile_monitor_wait(
+            &mutex.raw, [](void *it) { return (*static_cast<Ready *>(it))(); }, &ready);
+    }
+};
+
 struct Sem {
     stile_sem_t raw = STILE_SEM_INIT(0);
     void post() { stile_sem_post(&raw); }
@@ -71,6 +85,48 @@ struct Channel {
         return item;
     }
 };
+
+/* One receiver of four channels: by a select, or else by a plain receive from each in turn. */
+template <bool SELECTS> struct Merged {
+    static constexpr unsigned COUNT = 4;
+    stile_select_case_t cases[COUNT];
+    size_t chosen = 0;
+    unsigned open = COUNT;
+
+    Item pop()
+    {
+        for (;;) {
+            if (SELECTS)
+                stile_select(cases, COUNT, &chosen);
+            else if (cases[chosen = (chosen + 1) % COUNT].channel)
+                stile_channel_receive(cases[chosen].channel, &cases[chosen].item);
+            else
+                continue;
+            Item item = cases[chosen].item;
+            if (reinterpret_cast<uintptr_t>(item) >= MAX_PAIRS || --open == 0)
+                return item;
+            cases[chosen].channel = nullptr;
+        }
+    }
+};
+
+/* As transfer(), but each sender has a channel of its own. */
+template <class Receiver> void merge()
+{
+    static Channel channels[Receiver::COUNT];
+    static std::atomic<uint64_t> balance;
+    run_threads(Receiver::COUNT + 1, [](Worker &worker) {
+        if (worker.index < Receiver::COUNT) {
+            balance += produce(channels[worker.index], worker);
+            return;
+        }
+        Receiver receiver;
+        for (unsigned i = 0; i < Receiver::COUNT; i++)
+            receiver.cases[i] = STILE_SELECT_RECEIVE(channels[i].raw);
+        balance -= consume(receiver, worker);
+    });
+    require(balance == 0, "an item was lost or invented");
+}
 
 struct Spsc {
     stile_spsc_t *raw;
@@ -120,6 +176,9 @@ int main(int argc, char **argv)
                             {"ticket", lock_empty<Ticket>},
                             {"mcs", lock_empty<Mcs>},
                             {"channel", transfer<Channel>},
+                            {"merge-select", merge<Merged<true>>},
+                            {"merge-plain", merge<Merged<false>>},
+                            {"monitor-turns", cond_turns<Await>},
                             {"spsc", transfer<Polled<Spsc>>},
                             {"mpmc", transfer<Polled<Mpmc>>},
                             {"rcu-read", rcu_reading<Rcu>},

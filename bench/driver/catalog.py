@@ -158,6 +158,11 @@ TOOLKIT = [
                [Faster(1.5, "moodycamel", "native")]) for n in (1, 2, 4)),
     *(Workload(f"channel-{n}+{n}", f"channel, {n}+{n} threads", "channel", {"pairs": n},
                [glibc(factor, "native")]) for n, factor in ((1, 20), (4, 5))),
+    Workload("receive-4", "plain receives from four busy channels in turn", "merge-plain"),
+    Workload("select-4", "select over four busy channels", "merge-select", {},
+             [Flat(1 / 3, "receive-4", "native")]),
+    *(Workload(f"monitor-{n}", f"monitor, {n} threads take turns", "monitor-turns", {"threads": n},
+               [best(1, "native")]) for n in (2, 8)),
     *(Workload(f"{kernel}-{n}", f"one client calls {title.format(n)}", kernel,
                JOB | {"workers": n}, [glibc(6, "native")])
       for kernel, title in (("pool-channel", "{} workers by channels"),

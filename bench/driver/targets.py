@@ -82,13 +82,15 @@ class Flat:
 
     factor: float
     workload: str
+    contender: str = "stile"
 
     def judge(self, row: Row, rows: Rows) -> Verdict | None:
         other = rows.get((self.workload, row.condition))
-        if not other or not other.median("stile") or not row.median("stile"):
+        if not other or not other.median(self.contender) or not row.median(self.contender):
             return None
-        ratio = other.median("stile") / row.median("stile")
-        return Verdict(f"{self.factor:g}x {self.workload}", times(ratio), ratio >= self.factor)
+        ratio = other.median(self.contender) / row.median(self.contender)
+        wanted = named(self.contender, f"{round(self.factor, 2):g}x {self.workload}")
+        return Verdict(wanted, times(ratio), ratio >= self.factor)
 
 
 Target = Faster | Efficient | Adds | TailUnder | Flat

@@ -16,7 +16,8 @@
 /* For a library with no semaphore or barrier: they are built on Cond, and again on Await. */
 #define MONITOR_LIBRARY_KERNELS(Cond, Await)                                        \
     BLOCKING_KERNELS(Cond, Cond::Mutex, MonitorSem<Cond>, MonitorBarrier<Cond>),    \
-    COUNTING_KERNELS(MonitorSem<Await>, MonitorBarrier<Await>, "/await")
+    COUNTING_KERNELS(MonitorSem<Await>, MonitorBarrier<Await>, "/await"),         \
+    {"monitor-turns", cond_turns<Await>}
 /* clang-format on */
 
 #endif
