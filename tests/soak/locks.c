@@ -82,7 +82,7 @@ static unsigned visit(struct guarded *object, struct worker *worker)
     stile_mcs_node_t node;
     enter(object, &node, &worker->random);
     unsigned visits = object->visits + 1;
-    dawdle(&worker->random);
+    pause_briefly(&worker->random);
     object->visits = visits;
     leave(object, &node);
     return visits;
@@ -101,7 +101,7 @@ static void begin_common(void)
 static void visit_common(struct worker *worker)
 {
     visit(&common, worker);
-    dawdle(&worker->random);
+    pause_briefly(&worker->random);
 }
 
 static void end_common(void)

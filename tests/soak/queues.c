@@ -85,7 +85,7 @@ static void take(struct worker *worker)
 static void step(struct worker *worker)
 {
     (gives(worker) ? give : take)(worker);
-    dawdle(&worker->random);
+    pause_briefly(&worker->random);
 }
 
 static void begin(void)

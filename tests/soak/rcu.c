@@ -30,7 +30,7 @@ static void reclaim(void *arg)
 
 static void inspect(const struct value *value, unsigned key, uint64_t *random)
 {
-    dawdle(random);
+    pause_briefly(random);
     REQUIRE(value->key == key);
 }
 
@@ -118,7 +118,7 @@ static int age(void *copy, void *random)
 {
     struct twins *twins = copy;
     twins->elder++;
-    dawdle(random);
+    pause_briefly(random);
     twins->younger++;
     return 0;
 }

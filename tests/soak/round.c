@@ -59,7 +59,7 @@ bool in_time(int result, const struct timespec *deadline)
     return result == 0;
 }
 
-void dawdle(uint64_t *random)
+void pause_briefly(uint64_t *random)
 {
     unsigned turns = draw(random, 256);
     if (turns == 0)

@@ -43,7 +43,7 @@ static void unlock(void (*native_unlock)(stile_rwlock_t *))
 
 static void finish_reading(uint64_t *random, unsigned seen)
 {
-    dawdle(random);
+    pause_briefly(random);
     if (this_round.workload->kind != PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP &&
         draw(random, 8) == 0) {
         read_lock(random);
@@ -63,7 +63,7 @@ static void step(struct worker *worker)
     }
     write_lock(random);
     unsigned seen = version++;
-    dawdle(random);
+    pause_briefly(random);
     REQUIRE(seen % 2 == 0 && version++ == seen + 1);
     writes[worker->number]++;
     if (this_round.workload->posix || draw(random, 4)) {

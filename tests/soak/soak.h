@@ -92,7 +92,7 @@ static inline bool gives(const struct worker *worker)
 }
 
 /* Passes a little time, and now and then the CPU. */
-void dawdle(uint64_t *random);
+void pause_briefly(uint64_t *random);
 
 /* A deadline on CLOCK_MONOTONIC that a wait may well miss. */
 struct timespec soon(uint64_t *random);

@@ -33,7 +33,7 @@ static void mark_held(bool held)
 
 static void enter_monitor(uint64_t *random)
 {
-    dawdle(random);
+    pause_briefly(random);
     if (posix())
         REQUIRE(pthread_mutex_lock(&monitor.mutex) == 0);
     else
@@ -204,7 +204,7 @@ static void use_sems(struct worker *worker)
         SOMEHOW(&worker->random, stile_sem_wait(sem), stile_sem_try_wait(sem),
                 stile_sem_wait_until(sem, deadline));
     }
-    dawdle(&worker->random);
+    pause_briefly(&worker->random);
     post(gives(worker) ? ITEMS : ROOM);
 }
 
@@ -231,7 +231,7 @@ static void meet(struct worker *worker)
 {
     unsigned *marks = meeting.marks[worker->step % 2];
     marks[worker->number] = worker->step + 1;
-    dawdle(&worker->random);
+    pause_briefly(&worker->random);
     bool last = false;
     if (posix()) {
         last = pthread_barrier_wait(&meeting.posix) != 0;
@@ -278,7 +278,7 @@ static void initialise(void *arg)
 {
     struct worker *worker = arg;
     store(&newest_once, worker->step, RELAXED);
-    dawdle(&worker->random);
+    pause_briefly(&worker->random);
     pthread_testcancel();
     once_at(worker->step)->runs++;
 }
