@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <stile/banker.h>
 #include <stile/barrier.h>
+#include <stile/deadline.h>
 #include <stile/lock_all.h>
 #include <stile/thread.h>
 #include <string.h>
@@ -137,9 +138,7 @@ static void seat(struct lawyer *lawyer, size_t place, const struct way *way)
 
 static void see_out(struct lawyer *lawyer, const struct way *way)
 {
-    struct timespec deadline;
-    clock_gettime(CLOCK_MONOTONIC, &deadline);
-    deadline.tv_sec += (time_t)patience;
+    struct timespec deadline = stile_deadline_after((int64_t)patience * STILE_SECOND);
     int error = way->deadlocks ? stile_thread_join_until(lawyer->thread, NULL, &deadline)
                                : stile_thread_join(lawyer->thread, NULL);
     if (error == ETIMEDOUT)

@@ -194,6 +194,10 @@ struct reply accounts_apply(struct accounts *accounts, const struct request *req
         return show_balance(accounts, request->ids[0]);
     case VERB_AUDIT:
         return audit(accounts);
+    case VERB_HELP:
+        return (struct reply){.text = HELP_TEXT};
+    case VERB_QUIT:
+        return (struct reply){.text = "bye"};
     default:
         return move(accounts, request, disk_full);
     }

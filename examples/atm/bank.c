@@ -5,14 +5,8 @@
  *
  * A batch that only reads is queued like any other, since it may have seen an unsaved change.
  */
-#include <err.h>
 #include <stdlib.h>
-#include <stile/cond.h>
-#include <stile/pool.h>
-#include <stile/rwlock.h>
-#include <stile/thread.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
+#include <stile.h>
 
 #include "bank.h"
 #include "example.h"
@@ -21,11 +15,13 @@
  */
 #define POOL_CAPACITY 4096
 
+STAILQ_HEAD(batch_queue, batch);
+
 struct bank {
     struct accounts *accounts;
     stile_pool_t *pool;
     stile_thread_t *writer;
-    int doorbell;
+    stile_channel_t *answered;
 
     /*
      * Workers share this from a batch's first request until the batch is queued. So whoever holds
@@ -33,10 +29,8 @@ struct bank {
      */
     stile_rwlock_t floor;
 
-    stile_mutex_t mutex; /* protects all below; taken after `floor` */
-    stile_cond_t has_work;
+    stile_monitor_t monitor; /* protects all below; taken after `floor` */
     struct batch_queue unsaved;
-    struct batch_queue answered;
     bool stopping;
 };
 
@@ -60,9 +54,8 @@ static void apply(struct batch *batch, bool disk_full)
 static void apply_and_queue(struct bank *bank, struct batch *batch)
 {
     apply(batch, false);
-    STILE_MUTEX_GUARD(&bank->mutex);
+    STILE_MONITOR_GUARD(&bank->monitor);
     STAILQ_INSERT_TAIL(&bank->unsaved, batch, link);
-    stile_cond_signal(&bank->has_work);
 }
 
 static void serve_batch(void *arg)
@@ -78,18 +71,23 @@ static void serve_batch(void *arg)
     }
 }
 
+static bool has_work_or_stops(void *arg)
+{
+    const struct bank *bank = arg;
+    return !STAILQ_EMPTY(&bank->unsaved) || bank->stopping;
+}
+
 /* False once there will be no more. */
 static bool await_work(struct bank *bank)
 {
-    STILE_MUTEX_GUARD(&bank->mutex);
-    while (STAILQ_EMPTY(&bank->unsaved) && !bank->stopping)
-        stile_cond_wait(&bank->has_work, &bank->mutex);
+    STILE_MONITOR_GUARD(&bank->monitor);
+    stile_monitor_wait(&bank->monitor, has_work_or_stops, bank);
     return !STAILQ_EMPTY(&bank->unsaved);
 }
 
 static void take_unsaved(struct bank *bank, struct batch_queue *group)
 {
-    STILE_MUTEX_GUARD(&bank->mutex);
+    STILE_MONITOR_GUARD(&bank->monitor);
     STAILQ_CONCAT(group, &bank->unsaved);
 }
 
@@ -113,14 +111,6 @@ static void refuse_group(struct bank *bank, struct batch_queue *group)
         apply(batch, true);
 }
 
-static void release_replies(struct bank *bank, struct batch_queue *group)
-{
-    stile_mutex_lock(&bank->mutex);
-    STAILQ_CONCAT(&bank->answered, group);
-    stile_mutex_unlock(&bank->mutex);
-    eventfd_write(bank->doorbell, 1);
-}
-
 static void *write_groups(void *arg)
 {
     struct bank *bank = arg;
@@ -129,8 +119,12 @@ static void *write_groups(void *arg)
         close_group(bank, &group);
         if (!accounts_save(bank->accounts))
             refuse_group(bank, &group);
-        release_replies(bank, &group);
+        for (struct batch *batch = STAILQ_FIRST(&group), *next; batch; batch = next) {
+            next = STAILQ_NEXT(batch, link);
+            must(stile_channel_send(bank->answered, batch), "release a reply");
+        }
     }
+    stile_channel_close(bank->answered);
     return NULL;
 }
 
@@ -139,12 +133,9 @@ struct bank *bank_start(struct accounts *accounts, size_t workers)
     struct bank *bank = allocate(1, sizeof *bank);
     *bank = (struct bank){
         .accounts = accounts,
-        .doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC),
         .unsaved = STAILQ_HEAD_INITIALIZER(bank->unsaved),
-        .answered = STAILQ_HEAD_INITIALIZER(bank->answered),
     };
-    if (bank->doorbell < 0)
-        err(EXIT_FAILURE, "cannot make an eventfd");
+    must(stile_channel_create(&bank->answered, POOL_CAPACITY), "make a channel");
     must(stile_pool_create(&bank->pool, workers, POOL_CAPACITY), "start the workers");
     const stile_thread_options_t options = {.name = "ledger-writer"};
     must(stile_thread_start(&bank->writer, &options, write_groups, bank), "start the writer");
@@ -157,33 +148,22 @@ void bank_submit(struct bank *bank, struct batch *batch)
     must(stile_pool_submit(bank->pool, serve_batch, batch), "submit a batch");
 }
 
-int bank_doorbell(const struct bank *bank)
+stile_channel_t *bank_answers(const struct bank *bank)
 {
-    return bank->doorbell;
-}
-
-void bank_collect(struct bank *bank, struct batch_queue *answered)
-{
-    /* Silence the bell first: a batch that we then miss rings it again. */
-    eventfd_t rings;
-    eventfd_read(bank->doorbell, &rings);
-    STILE_MUTEX_GUARD(&bank->mutex);
-    STAILQ_CONCAT(answered, &bank->answered);
+    return bank->answered;
 }
 
 void bank_stop(struct bank *bank)
 {
     must(stile_pool_shutdown(bank->pool), "stop the workers");
-    stile_mutex_lock(&bank->mutex);
+    STILE_MONITOR_GUARD(&bank->monitor);
     bank->stopping = true;
-    stile_cond_signal(&bank->has_work);
-    stile_mutex_unlock(&bank->mutex);
-    must(stile_thread_join(bank->writer, NULL), "stop the writer");
 }
 
 void bank_destroy(struct bank *bank)
 {
+    must(stile_thread_join(bank->writer, NULL), "stop the writer");
     stile_pool_destroy(bank->pool);
-    close(bank->doorbell);
+    stile_channel_destroy(bank->answered);
     free(bank);
 }

@@ -2,6 +2,7 @@
 #ifndef ATM_BANK_H
 #define ATM_BANK_H
 
+#include <stile/channel.h>
 #include <sys/queue.h>
 
 #include "accounts.h"
@@ -19,24 +20,19 @@ struct batch {
     STAILQ_ENTRY(batch) link;
 };
 
-STAILQ_HEAD(batch_queue, batch);
-
 /* Whether the batch takes no more. An AUDIT stops the whole bank, so a batch ends with its first.
  */
 bool batch_is_full(const struct batch *batch);
 
 struct bank *bank_start(struct accounts *accounts, size_t workers);
 
-/* The batch, which is not empty, belongs to the bank until bank_collect returns it. */
+/* The batch, which is not empty, belongs to the bank until it comes out of bank_answers. */
 void bank_submit(struct bank *bank, struct batch *batch);
 
-/* A descriptor that is readable when there is something to collect. */
-int bank_doorbell(const struct bank *bank);
+/* The batches whose replies may now be sent. */
+stile_channel_t *bank_answers(const struct bank *bank);
 
-/* Appends the batches whose replies may now be sent. */
-void bank_collect(struct bank *bank, struct batch_queue *answered);
-
-/* Waits until every batch can be collected, and ends the threads. Nothing more may be submitted. */
+/* Nothing more may be submitted. The channel is closed after the last answer: drain it next. */
 void bank_stop(struct bank *bank);
 void bank_destroy(struct bank *bank);
 

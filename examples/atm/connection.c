@@ -63,6 +63,8 @@ static bool receive_some(struct connection *connection)
 /* Takes one request, or the rest of a long line, from `bytes`. Returns how many that used. */
 static size_t take_line(struct connection *connection, const char *bytes, size_t size)
 {
+    if (connection->quit)
+        return size;
     if (connection->skipping) {
         const char *newline = memchr(bytes, '\n', size);
         connection->skipping = !newline;
@@ -79,6 +81,7 @@ static size_t take_line(struct connection *connection, const char *bytes, size_t
     }
     if (used > 0) {
         connection->skipping = request->refusal == ERR_LINE_TOO_LONG;
+        connection->quit = !request->refusal && request->verb == VERB_QUIT;
         batch->count++;
     }
     return used;
@@ -110,6 +113,9 @@ enum need connection_advance(struct connection *connection)
         return NEED_CLOSING;
     if (connection->unsent > 0)
         return NEED_ROOM;
+    /* Not a close, for the reason below: the client closes once it has read everything. */
+    if (connection->quit)
+        shutdown(connection->socket, SHUT_WR);
 
     if (fill_batch(connection))
         return NEED_BANK;
@@ -123,16 +129,17 @@ enum need connection_advance(struct connection *connection)
     if (!connection->cut_off || connection->allowance > 0)
         return NEED_INPUT;
     /* Closing with input unread resets the connection, and discards replies still on their way. */
-    return queued_bytes(connection, SIOCOUTQ) > 0 ? NEED_RECEIPT : NEED_CLOSING;
+    return queued_bytes(connection, SIOCOUTQ) > 0 ? NEED_ACK : NEED_CLOSING;
 }
 
-void connection_take_replies(struct connection *connection)
+struct connection *connection_take_replies(struct batch *batch)
 {
-    struct batch *batch = &connection->batch;
+    struct connection *connection = batch->owner;
     for (size_t i = 0; i < batch->count; i++)
         connection->unsent +=
             reply_format(batch->replies[i], connection->output + connection->unsent);
     batch->count = 0;
+    return connection;
 }
 
 void connection_cut_off(struct connection *connection)

@@ -12,9 +12,9 @@
 /* What must happen before the connection can go on. */
 enum need {
     NEED_INPUT,
-    NEED_BANK,    /* to answer `batch`; then call connection_take_replies */
-    NEED_ROOM,    /* in the socket, for replies */
-    NEED_RECEIPT, /* of the last replies, of which epoll gives no sign; only after a cut-off */
+    NEED_BANK, /* to answer `batch`; then call connection_take_replies */
+    NEED_ROOM, /* in the socket, for replies */
+    NEED_ACK,  /* of the last replies, of which epoll gives no sign; only after a cut-off */
     NEED_CLOSING,
 };
 
@@ -25,6 +25,7 @@ struct connection {
 
     bool skipping;    /* the rest of a line that was too long */
     bool input_ended; /* the client has shut down its sending side */
+    bool quit;        /* it has sent QUIT, and the rest of its input is discarded */
     bool cut_off;     /* only `allowance` more bytes will be read */
     size_t allowance;
 
@@ -42,7 +43,8 @@ void connection_destroy(struct connection *connection);
 /* Does what can be done with at most one read, so that no client hogs the thread. */
 enum need connection_advance(struct connection *connection);
 
-void connection_take_replies(struct connection *connection);
+/* Gives an answered batch back to its connection, and returns that. */
+struct connection *connection_take_replies(struct batch *batch);
 
 /* The requests that have arrived by now are the last to be served. */
 void connection_cut_off(struct connection *connection);

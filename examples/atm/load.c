@@ -1,6 +1,6 @@
 /*
  * Drives atm-server with random transfers from many connections, each with one request in flight.
- * It keeps its own books from the replies, and holds the server to them.
+ * It works out each balance from the replies, and checks the server against that.
  */
 #include <err.h>
 #include <errno.h>
@@ -61,7 +61,7 @@ struct client {
     int64_t cents;
 };
 
-struct books {
+struct results {
     int64_t *balances; /* as the replies imply */
     int64_t total;     /* of the whole bank, before the load */
     uint64_t random;
@@ -156,53 +156,53 @@ static int64_t fund_account(struct client *client, size_t account)
     return await_amount(client);
 }
 
-static void send_request(struct books *books, struct client *client)
+static void send_request(struct results *results, struct client *client)
 {
-    client->auditing = ++books->sent % AUDIT_EVERY == 0;
+    client->auditing = ++results->sent % AUDIT_EVERY == 0;
     if (client->auditing) {
         say(client, "AUDIT\n");
         return;
     }
-    size_t distance = 1 + next_random(&books->random) % (account_count - 1);
-    client->payer = next_random(&books->random) % account_count;
+    size_t distance = 1 + next_random(&results->random) % (account_count - 1);
+    client->payer = next_random(&results->random) % account_count;
     client->payee = (client->payer + distance) % account_count;
-    client->cents = 1 + (int64_t)(next_random(&books->random) % TRANSFER_MAX);
+    client->cents = 1 + (int64_t)(next_random(&results->random) % TRANSFER_MAX);
     say(client, "TRANSFER load-%zu load-%zu %" PRId64 "\n", client->payer, client->payee,
         client->cents);
 }
 
-static void enter_reply(struct books *books, const struct client *client)
+static void record_reply(struct results *results, const struct client *client)
 {
     double microseconds = fmax((now() - client->sent_at) * 1e6, 1);
-    books->latencies[(size_t)fmin(log(microseconds) / log(BUCKET_RATIO), BUCKETS - 1)]++;
-    books->answered++;
+    results->latencies[(size_t)fmin(log(microseconds) / log(BUCKET_RATIO), BUCKETS - 1)]++;
+    results->answered++;
 
     if (client->auditing) {
-        books->audits++;
-        books->wrong_audits += amount(client) != books->total;
+        results->audits++;
+        results->wrong_audits += amount(client) != results->total;
     } else if (strcmp(client->reply, "ERR insufficient-funds") != 0) {
         if (amount(client) < 0)
             errx(EXIT_FAILURE, "the server allowed an overdraft");
-        books->balances[client->payer] -= client->cents;
-        books->balances[client->payee] += client->cents;
+        results->balances[client->payer] -= client->cents;
+        results->balances[client->payee] += client->cents;
     }
 }
 
 /* Returns the seconds that it took. */
-static double run_load(struct books *books, struct client *clients)
+static double run_load(struct results *results, struct client *clients)
 {
     int epoll = epoll_create1(EPOLL_CLOEXEC);
     if (epoll < 0)
         err(EXIT_FAILURE, "epoll_create1");
     double began = now();
-    for (size_t i = 0; i < client_count && books->sent < request_limit; i++) {
+    for (size_t i = 0; i < client_count && results->sent < request_limit; i++) {
         struct epoll_event event = {.events = EPOLLIN, .data.ptr = &clients[i]};
         if (epoll_ctl(epoll, EPOLL_CTL_ADD, clients[i].socket, &event) < 0)
             err(EXIT_FAILURE, "epoll_ctl");
-        send_request(books, &clients[i]);
+        send_request(results, &clients[i]);
     }
 
-    while (books->answered < books->sent) {
+    while (results->answered < results->sent) {
         struct epoll_event events[256];
         int count = epoll_wait(epoll, events, LENGTH(events), SILENCE_SECONDS * 1000);
         if (count == 0)
@@ -213,9 +213,9 @@ static double run_load(struct books *books, struct client *clients)
             struct client *client = events[i].data.ptr;
             if (!hear(client))
                 continue;
-            enter_reply(books, client);
-            if (books->sent < request_limit && now() - began < (double)seconds)
-                send_request(books, client);
+            record_reply(results, client);
+            if (results->sent < request_limit && now() - began < (double)seconds)
+                send_request(results, client);
         }
     }
     close(epoll);
@@ -223,25 +223,25 @@ static double run_load(struct books *books, struct client *clients)
 }
 
 /* The latency, in milliseconds, that this share of the requests stayed within. */
-static double latency_ms(const struct books *books, double share)
+static double latency_ms(const struct results *results, double share)
 {
     size_t bucket = 0;
-    for (size_t seen = 0; (double)seen < share * (double)books->answered; bucket++)
-        seen += books->latencies[bucket];
+    for (size_t seen = 0; (double)seen < share * (double)results->answered; bucket++)
+        seen += results->latencies[bucket];
     return pow(BUCKET_RATIO, (double)bucket) / 1e3;
 }
 
-static bool reconcile(const struct books *books, struct client *client)
+static bool reconcile(const struct results *results, struct client *client)
 {
     size_t wrong_balances = 0;
     for (size_t i = 0; i < account_count; i++)
-        wrong_balances += ask_balance(client, i) != books->balances[i];
+        wrong_balances += ask_balance(client, i) != results->balances[i];
     int64_t total = ask_total(client);
-    bool conserved = total == books->total && wrong_balances == 0 && books->wrong_audits == 0;
+    bool conserved = total == results->total && wrong_balances == 0 && results->wrong_audits == 0;
 
-    printf("total:      %" PRId64 " cents before, %" PRId64 " after\n", books->total, total);
-    printf("wrong:      %zu of %zu audits, %zu of %zu balances\n", books->wrong_audits,
-           books->audits, wrong_balances, account_count);
+    printf("total:      %" PRId64 " cents before, %" PRId64 " after\n", results->total, total);
+    printf("wrong:      %zu of %zu audits, %zu of %zu balances\n", results->wrong_audits,
+           results->audits, wrong_balances, account_count);
     puts(conserved ? "money is conserved" : "money is NOT conserved");
     return conserved;
 }
@@ -256,22 +256,22 @@ int main(int argc, char **argv)
     struct client *clients = allocate(client_count, sizeof *clients);
     for (size_t i = 0; i < client_count; i++)
         connect_client(&clients[i]);
-    struct books books = {.balances = allocate(account_count, sizeof(int64_t))};
+    struct results results = {.balances = allocate(account_count, sizeof(int64_t))};
     for (size_t i = 0; i < account_count; i++)
-        books.balances[i] = fund_account(clients, i);
-    books.total = ask_total(clients);
+        results.balances[i] = fund_account(clients, i);
+    results.total = ask_total(clients);
 
-    double elapsed = run_load(&books, clients);
+    double elapsed = run_load(&results, clients);
     printf("clients:    %zu\n", client_count);
-    printf("throughput: %.0f requests/s (%zu in %.2f s)\n", (double)books.answered / elapsed,
-           books.answered, elapsed);
-    printf("latency:    median %.2f ms, p99 %.2f ms, worst %.2f ms\n", latency_ms(&books, 0.5),
-           latency_ms(&books, 0.99), latency_ms(&books, 1));
-    bool conserved = reconcile(&books, clients);
+    printf("throughput: %.0f requests/s (%zu in %.2f s)\n", (double)results.answered / elapsed,
+           results.answered, elapsed);
+    printf("latency:    median %.2f ms, p99 %.2f ms, worst %.2f ms\n", latency_ms(&results, 0.5),
+           latency_ms(&results, 0.99), latency_ms(&results, 1));
+    bool conserved = reconcile(&results, clients);
 
     for (size_t i = 0; i < client_count; i++)
         close(clients[i].socket);
     free(clients);
-    free(books.balances);
+    free(results.balances);
     return conserved ? EXIT_SUCCESS : EXIT_FAILURE;
 }

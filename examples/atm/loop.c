@@ -20,8 +20,8 @@
 struct loop {
     struct bank *bank;
     int epoll;
-    int listener, doorbell, stop; /* their addresses tell their events from a connection's */
-    bool listener_resting;        /* after accept failed for want of resources */
+    int listener, answers, stop; /* their addresses tell their events from a connection's */
+    bool listener_resting;       /* after accept failed for want of resources */
     LIST_HEAD(, connection) connections;
 };
 
@@ -101,22 +101,14 @@ static void accept_clients(struct loop *loop, size_t most)
     }
 }
 
-static struct connection *next_answered(struct batch_queue *answered)
-{
-    struct batch *batch = STAILQ_FIRST(answered);
-    if (!batch)
-        return NULL;
-    STAILQ_REMOVE_HEAD(answered, link);
-    connection_take_replies(batch->owner);
-    return batch->owner;
-}
-
+/* Only those that are there now, so that busy clients cannot keep the loop from the others. */
 static void send_replies(struct loop *loop)
 {
-    struct batch_queue answered = STAILQ_HEAD_INITIALIZER(answered);
-    bank_collect(loop->bank, &answered);
-    for (struct connection *connection; (connection = next_answered(&answered));)
-        advance(loop, connection);
+    stile_channel_t *answers = bank_answers(loop->bank);
+    void *batch;
+    for (size_t n = stile_channel_length(answers); n && stile_channel_try_receive(answers, &batch);
+         n--)
+        advance(loop, connection_take_replies(batch));
 }
 
 /* Handles one round of events. Returns whether the signal to stop was among them. */
@@ -134,7 +126,7 @@ static bool take_turn(struct loop *loop, int timeout_ms)
         void *source = events[i].data.ptr;
         if (source == &loop->listener)
             accept_clients(loop, EVENTS_MAX);
-        else if (source == &loop->doorbell)
+        else if (source == &loop->answers)
             answers = true;
         else if (source == &loop->stop)
             stop = true;
@@ -159,12 +151,12 @@ static void stop_taking_requests(struct loop *loop)
     close(loop->listener);
 }
 
-/* After the cut-off, no event comes for a connection that is idle or awaits a receipt. */
+/* After the cut-off, no event comes for a connection that is idle or awaits an ACK. */
 static void advance_idle(struct loop *loop)
 {
     for (struct connection *each = LIST_FIRST(&loop->connections), *next; each; each = next) {
         next = LIST_NEXT(each, link);
-        if (each->need == NEED_INPUT || each->need == NEED_RECEIPT)
+        if (each->need == NEED_INPUT || each->need == NEED_ACK)
             advance(loop, each);
     }
 }
@@ -173,10 +165,8 @@ static void advance_idle(struct loop *loop)
 static void hang_up(struct loop *loop)
 {
     bank_stop(loop->bank);
-    struct batch_queue answered = STAILQ_HEAD_INITIALIZER(answered);
-    bank_collect(loop->bank, &answered);
-    for (struct connection *connection; (connection = next_answered(&answered));)
-        connection_advance(connection);
+    for (void *batch; stile_channel_receive(bank_answers(loop->bank), &batch) == 0;)
+        connection_advance(connection_take_replies(batch));
 
     for (struct connection *each = LIST_FIRST(&loop->connections), *next; each; each = next) {
         next = LIST_NEXT(each, link);
@@ -190,13 +180,13 @@ void loop_run(struct bank *bank, int listener, int stop, double drain_seconds)
         .bank = bank,
         .epoll = epoll_create1(EPOLL_CLOEXEC),
         .listener = listener,
-        .doorbell = bank_doorbell(bank),
         .stop = stop,
     };
     if (loop.epoll < 0)
         err(EXIT_FAILURE, "epoll_create1");
+    must(stile_channel_fd(bank_answers(bank), &loop.answers), "watch a channel");
     watch_own(&loop, EPOLL_CTL_ADD, &loop.listener, EPOLLIN);
-    watch_own(&loop, EPOLL_CTL_ADD, &loop.doorbell, EPOLLIN);
+    watch_own(&loop, EPOLL_CTL_ADD, &loop.answers, EPOLLIN);
     watch_own(&loop, EPOLL_CTL_ADD, &loop.stop, EPOLLIN);
 
     while (!take_turn(&loop, loop.listener_resting ? TICK_MS : -1))

@@ -6,6 +6,8 @@
 
 #define WORDS_MAX (IDS_MAX + 2)
 
+_Static_assert(sizeof "OK " HELP_TEXT "\n" <= REPLY_MAX, "the longest reply fits");
+
 static const char byte_order_mark[3] = "\xef\xbb\xbf";
 
 /* A command is its name, so many ids, and then so many amounts. */
@@ -16,6 +18,7 @@ static const struct command {
     [VERB_OPEN] = {"open", 1, 0},         [VERB_DEPOSIT] = {"deposit", 1, 1},
     [VERB_WITHDRAW] = {"withdraw", 1, 1}, [VERB_TRANSFER] = {"transfer", 2, 1},
     [VERB_BALANCE] = {"balance", 1, 0},   [VERB_AUDIT] = {"audit", 0, 0},
+    [VERB_HELP] = {"help", 0, 0},         [VERB_QUIT] = {"quit", 0, 0},
 };
 
 static const char *const reasons[] = {
@@ -149,5 +152,7 @@ size_t reply_format(struct reply reply, char line[static REPLY_MAX])
 {
     if (reply.refusal)
         return (size_t)snprintf(line, REPLY_MAX, "ERR %s\n", reasons[reply.refusal]);
+    if (reply.text)
+        return (size_t)snprintf(line, REPLY_MAX, "OK %s\n", reply.text);
     return (size_t)snprintf(line, REPLY_MAX, "OK %" PRId64 "\n", reply.cents);
 }

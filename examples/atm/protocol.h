@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 #define REQUEST_MAX 256 /* bytes in a request, with its line ending */
-#define REPLY_MAX   32  /* bytes in a reply, with its line ending and a terminator */
+#define REPLY_MAX   128 /* bytes in a reply, with its line ending and a terminator */
 #define ID_MAX      64  /* bytes in an account's id */
 #define IDS_MAX     2   /* accounts that a request names */
 #define CENTS_MAX   INT64_MAX
@@ -19,6 +19,8 @@ enum verb {
     VERB_TRANSFER,
     VERB_BALANCE,
     VERB_AUDIT,
+    VERB_HELP,
+    VERB_QUIT,
 };
 
 enum refusal {
@@ -57,6 +59,7 @@ struct request {
 struct reply {
     enum refusal refusal;
     int64_t cents;
+    const char *text; /* if not NULL, in place of `cents` */
 };
 
 /*
@@ -64,6 +67,10 @@ struct reply {
  * that is too long it takes REQUEST_MAX bytes, and the caller discards the rest.
  */
 size_t request_parse(const char *bytes, size_t size, struct request *request);
+
+#define HELP_TEXT                                                                                  \
+    "OPEN id, DEPOSIT id cents, WITHDRAW id cents, TRANSFER from to cents, BALANCE id, AUDIT, "    \
+    "HELP, QUIT"
 
 /* Returns the length of the line. */
 size_t reply_format(struct reply reply, char line[static REPLY_MAX]);

@@ -23,7 +23,7 @@ static const char about[] =
     "Send it a request a line, and it replies 'OK cents' or 'ERR reason'; see stile-atm(7):\n"
     "\n"
     "  OPEN id       DEPOSIT id cents    TRANSFER from to cents\n"
-    "  BALANCE id    WITHDRAW id cents   AUDIT";
+    "  BALANCE id    WITHDRAW id cents   AUDIT   HELP   QUIT";
 
 static const char *address = LOOPBACK;
 static size_t port = PORT_REQUIRED;

@@ -30,6 +30,18 @@ class Protocol(Case):
         self.expect("dEpOsIt A 1 -> OK 101", "  transfer \t a   B 1  \r -> OK 100",
                     "audit\r -> OK 101", "\ufeffBalance b -> OK 1")
 
+    def test_help_names_every_request(self):
+        ok, requests = self.client.ask("help").split(" ", 1)
+        self.assertEqual([ok, *(request.split()[0] for request in requests.split(", "))],
+                         "OK OPEN DEPOSIT WITHDRAW TRANSFER BALANCE AUDIT HELP QUIT".split())
+        self.assertEqual(set(self.client.ask_all(*["HELP"] * 200)), {f"OK {requests}"})
+
+    def test_quit_answers_what_came_before_and_discards_the_rest(self):
+        self.refuses("wrong-argument-count", "QUIT now")
+        self.client.send("DEPOSIT a 1", "QUIT", *["DEPOSIT a 1"] * 5000)
+        self.assertEqual(self.client.rest(), ["OK 101", "OK bye"])
+        self.assertEqual(self.server.connect().ask("BALANCE a"), "OK 101")
+
     def test_overdraft_changes_nothing(self):
         self.refuses("insufficient-funds", "WITHDRAW a 101", "TRANSFER a b 101", "TRANSFER b a 1")
 

@@ -15,6 +15,7 @@ static const struct {
     [VERB_OPEN] = {"open", 1, false},        [VERB_DEPOSIT] = {"deposit", 1, true},
     [VERB_WITHDRAW] = {"withdraw", 1, true}, [VERB_TRANSFER] = {"transfer", 2, true},
     [VERB_BALANCE] = {"balance", 1, false},  [VERB_AUDIT] = {"audit", 0, false},
+    [VERB_HELP] = {"help", 0, false},        [VERB_QUIT] = {"quit", 0, false},
 };
 
 static void check_round_trip(const struct request *request)
@@ -50,7 +51,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             check_round_trip(&request);
 
         char reply[REPLY_MAX];
-        size_t length = reply_format((struct reply){request.refusal, request.cents}, reply);
+        size_t length = reply_format((struct reply){request.refusal, request.cents, NULL}, reply);
         assert(length < REPLY_MAX && strchr(reply, '\n') == reply + length - 1);
 
         /* However the stream is cut into packets, a part of a request is never taken for one. */
