@@ -6,6 +6,9 @@
 #include "posix/mutex.h"
 #include "sys/cancel.h"
 
+/* Threads that wait with one mutex. */
+#define CROWD 16
+
 struct posix_waiter {
     struct futex_cond_waiter core;
     pthread_mutex_t *mutex;
@@ -59,6 +62,16 @@ static int retake_mutex(struct posix_waiter *self)
     return error;
 }
 
+/*
+ * After a broadcast to a crowd, most of it sleeps again on the mutex, whose one wake-up in flight
+ * then leaves CPUs idle. So in a crowd each sleeper's unlock starts another, as it does in glibc.
+ */
+static void wake_another_at_unlock(struct posix_mutex *mutex)
+{
+    if (!mutex_is_forwarded(mutex) && mutex->users > CROWD)
+        cas_from(&mutex->word, LOCKED, CONTESTED, RELAXED);
+}
+
 static void cancelled(void *waiter)
 {
     struct posix_waiter *self = waiter;
@@ -88,6 +101,8 @@ int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
     cleanup_pop(&cleanup, false);
 
     error = retake_mutex(&self);
+    if (!error && !self.core.slot)
+        wake_another_at_unlock(as_mutex(mutex));
     return error ? error : result;
 }
 
