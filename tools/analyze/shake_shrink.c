@@ -85,10 +85,17 @@ static void remove_parts(const struct shrinker *shrinker, struct plan *plan)
     }
 }
 
-/*
- * Pauses that only make up for each other must go together, so try keeping one, and then two. A
- * spurious wake-up needs least help if it comes at once.
- */
+/* A spurious wake-up that comes at once has no race to win against the real one. */
+static struct plan hastened(struct plan plan)
+{
+    for (uint32_t i = 0; i < plan.count; i++) {
+        if (plan.pauses[i].step == STEP_SPURIOUS)
+            plan.pauses[i].length = 0;
+    }
+    return plan;
+}
+
+/* Pauses that only make up for each other must go together, so try keeping one, and then two. */
 static void keep_fewest(const struct shrinker *shrinker, struct plan *plan)
 {
     for (int kept = 1; kept <= 2 && plan->count <= MOST_COMBINED; kept++) {
@@ -99,21 +106,29 @@ static void keep_fewest(const struct shrinker *shrinker, struct plan *plan)
             for (uint32_t i = plan->count; i-- > 0;) {
                 if (!(set & 1U << i))
                     candidate = without(candidate, i, 1);
-                else if (candidate.pauses[i].step == STEP_SPURIOUS)
-                    candidate.pauses[i].length = 0;
             }
-            candidate = stretched(candidate);
+            candidate = stretched(hastened(candidate));
             if (adopt_if_good(shrinker, plan, &candidate))
                 return;
         }
     }
 }
 
+static bool differ(const struct plan *plan, const struct plan *other)
+{
+    for (uint32_t i = 0; i < plan->count; i++) {
+        if (plan->pauses[i].length != other->pauses[i].length)
+            return true;
+    }
+    return false;
+}
+
 void plan_shrink(const struct shrinker *shrinker, struct plan *plan)
 {
     remove_parts(shrinker, plan);
     keep_fewest(shrinker, plan);
-    struct plan longer = stretched(*plan);
-    if (longer.pauses[0].length > plan->pauses[0].length)
-        adopt_if_good(shrinker, plan, &longer);
+    /* A short pause takes several steps to reach the longest. */
+    struct plan firmer = stretched(hastened(*plan));
+    while (differ(&firmer, plan) && adopt_if_good(shrinker, plan, &firmer))
+        firmer = stretched(firmer);
 }
