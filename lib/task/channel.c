@@ -276,6 +276,13 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
         }
         looks = 0;
         end_naps(&channel->ends[side]);
+        if (at == &at_once && side == RECEIVER && (cursor & POLLED) &&
+            !(other & (POLLED | CLOSED))) {
+            /* Another receiver has left the descriptor readable. The caller may wait for an edge.
+             */
+            stile__channel_update_fd(channel);
+            continue;
+        }
         if (other & CLOSED)
             error = EPIPE;
         else if (at == &at_once)

@@ -106,3 +106,16 @@ SCENARIO(descriptor_is_not_closed_under_a_sender, .quick = 3, .full = 5)
     receive_one();
     stile_channel_destroy(channel);
 }
+
+/* A loop under EPOLLET waits for an edge once a try has failed, whoever took the last item. */
+SCENARIO(descriptor_is_not_readable_once_a_try_has_failed, .quick = 2, .full = 3)
+{
+    always(stile_channel_create(&channel, 2) == 0);
+    open_descriptor();
+    send_one();
+    spawn(receive_one);
+    while (stile_channel_length(channel) > 0)
+        await_change();
+    void *item;
+    always(!stile_channel_try_receive(channel, &item) && !is_readable());
+}
