@@ -12,12 +12,10 @@
 #include <unistd.h>
 
 #include "sys/observe.h"
+#include "sys/sandbox.h"
 #include "sys/tail_call.h"
 #include "trace/next.h"
 #include "trace/tracer.h"
-
-/* The interpreter's comes before any that is loaded, so it is among the first. */
-#define SEGMENTS_READ 8
 
 static bool has_variable(char *const *environment, const char *name, const char *part)
 {
@@ -29,28 +27,52 @@ static bool has_variable(char *const *environment, const char *name, const char 
     return false;
 }
 
-/* The dynamic loader itself has no interpreter either, but it does preload. */
-static bool is_static(const char *path)
+static bool read_at(long fd, void *into, long size, Elf64_Off offset)
 {
-    struct {
-        Elf64_Ehdr header;
-        Elf64_Phdr segments[SEGMENTS_READ];
-    } start;
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
+    return SYSCALL(pread64, fd, (long)into, size, (long)offset) == size;
+}
+
+static bool lacks_interpreter(long fd)
+{
+    Elf64_Ehdr header = {0};
+    if (!read_at(fd, &header, sizeof header, 0) || memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
         return false;
-    bool is_elf = read(fd, &start, sizeof start) == sizeof start &&
-                  memcmp(start.header.e_ident, ELFMAG, SELFMAG) == 0;
-    close(fd);
-    if (!is_elf || strncmp(basename(path), "ld-", strlen("ld-")) == 0)
-        return false;
-    if (start.header.e_ident[EI_CLASS] != ELFCLASS64)
-        return true;
-    for (unsigned i = 0; i < SEGMENTS_READ; i++) {
-        if (start.segments[i].p_type == PT_INTERP)
+    for (unsigned i = 0; header.e_ident[EI_CLASS] == ELFCLASS64 && i < header.e_phnum; i++) {
+        Elf64_Phdr entry = {0};
+        if (!read_at(fd, &entry, sizeof entry, header.e_phoff + i * sizeof entry) ||
+            entry.p_type == PT_INTERP)
             return false;
     }
-    return start.header.e_phoff == sizeof start.header;
+    return true;
+}
+
+/*
+ * The dynamic loader itself has no interpreter either, but it does preload. libc's calls would make
+ * an exec a cancellation point.
+ */
+static bool is_static(const char *path)
+{
+    if (strncmp(basename(path), "ld-", strlen("ld-")) == 0)
+        return false;
+    long fd = SYSCALL(openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    bool result = lacks_interpreter(fd);
+    SYSCALL(close, fd);
+    return result;
+}
+
+static bool keeps_tracer(char *const *environment)
+{
+    return has_variable(environment, TRACE_VARIABLE, "") &&
+           has_variable(environment, "LD_PRELOAD", "libstile-trace");
+}
+
+static void note_untraced(const char *path)
+{
+    struct trace_untraced *untraced = &segment()->header.untraced;
+    if (fetch_add(&untraced->programs, 1, RELAXED) == 0)
+        strncpy(untraced->first_program, basename(path), sizeof untraced->first_program - 1);
 }
 
 /* Returns whether there is such a program. */
@@ -61,12 +83,8 @@ static bool note_program(const char *path, char *const *environment)
         return false;
     bool privileged = ((file.st_mode & S_ISUID) && file.st_uid != getuid()) ||
                       ((file.st_mode & S_ISGID) && file.st_gid != getgid());
-    if (privileged || !has_variable(environment, TRACE_VARIABLE, "") ||
-        !has_variable(environment, "LD_PRELOAD", "libstile-trace") || is_static(path)) {
-        struct trace_untraced *untraced = &segment()->header.untraced;
-        if (fetch_add(&untraced->programs, 1, RELAXED) == 0)
-            strncpy(untraced->first_program, basename(path), sizeof untraced->first_program - 1);
-    }
+    if (privileged || !keeps_tracer(environment) || is_static(path))
+        note_untraced(path);
     return true;
 }
 
@@ -91,11 +109,18 @@ static void note_search(const char *name, char *const *environment)
 
 static void note_exec(const char *name, bool searches, char *const *environment)
 {
+    if (!is_recording() || !name)
+        return;
     int saved_errno = errno;
-    if (is_recording() && name && searches && !strchr(name, '/'))
+    if (stile__is_sandboxed()) {
+        /* Its filter may kill for a look at the file. */
+        if (!keeps_tracer(environment))
+            note_untraced(name);
+    } else if (searches && !strchr(name, '/')) {
         note_search(name, environment);
-    else if (is_recording() && name)
+    } else {
         note_program(name, environment);
+    }
     errno = saved_errno;
 }
 
@@ -127,9 +152,24 @@ static void note_exec(const char *name, bool searches, char *const *environment)
 
 STARTERS(DEFINE_STARTER) /* NOLINT(misc-unused-parameters): they only place the others */
 
+/* These start the shell from inside libc. */
+#define SHELL_STARTERS(X) X(system) X(popen)
+
+#define DEFINE_SHELL_STARTER(function)                                                             \
+    static void *next_##function;                                                                  \
+    static __attribute__((used)) void *choose_##function(void)                                     \
+    {                                                                                              \
+        note_exec("/bin/sh", false, environ);                                                      \
+        return next_function(&next_##function, #function);                                         \
+    }                                                                                              \
+    TAIL_CALL(function, choose_##function)
+
+SHELL_STARTERS(DEFINE_SHELL_STARTER)
+
 #define FIND_STARTER(function, ...) next_function(&next_##function, #function);
 
 __attribute__((constructor)) static void find_starters(void)
 {
     STARTERS(FIND_STARTER)
+    SHELL_STARTERS(FIND_STARTER)
 }

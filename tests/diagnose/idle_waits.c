@@ -169,6 +169,12 @@ SCENE(leader_and_follower_wait_to_be_stopped)
     wait_for_alarmed();
 }
 
+SCENE(shell_loses_the_environment)
+{
+    clearenv();
+    require(system("exit 0") == 0); /* NOLINT(cert-env33-c) */
+}
+
 /* With no descriptor to spare, as in a sandbox. */
 SCENE(child_cannot_reach_stile)
 {

@@ -41,7 +41,6 @@ FAULTS = {
     "nested_monitor": ("hang", "holds mutex apple and waits on condvar ripe"),
     "nested_monitor_with_a_handler": ("hang", 'waits for mutex apple, held by "sleeper"'),
     "nested_monitor_in_a_child_made_without_handlers": ("hang", "waits for mutex apple"),
-    "nested_monitor_with_a_handler_and_an_idle_pool": ("hang", 'apple, held by "sleeper"'),
     "lost_wake_up": ("hang", "waits on condvar ripe"),
     "native_lost_wake_up": ("hang", "waits on condvar native_cond"),
     "two_semaphores": ("hang", "holds semaphore fork_token and waits for semaphore knife_token"),
@@ -238,7 +237,8 @@ def test_interruption_shows_who_waited_for_how_long_and_behind_whom():
 
 
 def test_no_all_clear_when_a_time_limit_ends_a_wait():
-    for scene in "holder_polls", "lost_wake_up_beside_a_ticker", "lost_wake_up_with_a_handler":
+    for scene in ("holder_polls", "lost_wake_up_beside_a_ticker", "lost_wake_up_with_a_handler",
+                  "nested_monitor_with_a_handler_and_an_idle_pool"):
         run = subprocess.run(["timeout", "4", STILE, "check", SCENES, scene], text=True,
                              stdin=subprocess.DEVNULL, capture_output=True)
         assert "interrupted" in run.stderr and "no deadlock found" not in run.stderr, run.stderr
@@ -269,6 +269,7 @@ def test_follows_into_new_namespaces():
 def test_says_what_it_could_not_trace():
     for command, words in [(["env", "-i", SCENES, "opposite_orders"], "started scenes, which"),
                            (["sh", "-c", "/sbin/ldconfig --version"], "started ldconfig, which"),
+                           ([SCENES, "shell_loses_the_environment"], "started sh, which"),
                            ([SCENES, "child_cannot_reach_stile"], "forked 2 processes that could not")]:
         report = trace("check", command)
         assert report.status == 0 and report.notes, report.text

@@ -80,7 +80,7 @@ static bool *find_stuck(const struct analysis *analysis, const arc_list_t *arcs,
     return stuck;
 }
 
-/* Takes over `members`. One among processes that none of ours is stuck behind is not our affair. */
+/* Takes over `members`. One in other processes counts only if a thread of ours is stuck too. */
 static void add_deadlock(struct analysis *analysis, const char *kind, thread_list_t members,
                          size_t core)
 {
@@ -193,24 +193,17 @@ static void find_abandoned_locks(struct analysis *analysis, const struct graph *
        SIGNAL_BIT(SIGFPE) | SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGSYS) | SIGNAL_BIT(SIGPIPE) |       \
        SIGNAL_BIT(SIGXFSZ) | SIGNAL_BIT(32) | SIGNAL_BIT(33)))
 
-#define STOP_SIGNALS (SIGNAL_BIT(SIGINT) | SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGQUIT))
-
 /* What shells and interpreters handle as a matter of course, and no program uses for a time-out. */
 #define ROUTINE_SIGNALS                                                                            \
-    (STOP_SIGNALS | SIGNAL_BIT(SIGCHLD) | SIGNAL_BIT(SIGHUP) | SIGNAL_BIT(SIGWINCH))
+    (SIGNAL_BIT(SIGINT) | SIGNAL_BIT(SIGTERM) | SIGNAL_BIT(SIGQUIT) | SIGNAL_BIT(SIGCHLD) |        \
+     SIGNAL_BIT(SIGHUP) | SIGNAL_BIT(SIGWINCH))
 
-/*
- * A signal that asks the program to stop is posted at most once, so a semaphore that has been
- * posted before is one on which threads hand each other work.
- */
-static bool handler_may_end(const struct wait_thread *thread, uint64_t signals)
+static bool handler_may_end(const struct wait_thread *thread)
 {
     if (waits_for_process(thread->wait.kind) &&
         (thread->task.handled & OUTSIDE_SIGNALS & ~ROUTINE_SIGNALS))
         return true;
-    bool hands_over_work =
-        thread->wait_is_recorded && thread->object.foreign_release && !(signals & ~STOP_SIGNALS);
-    return thread->wait.handler_may_end && !hands_over_work && !is_held_semaphore(thread);
+    return thread->wait.handler_may_end && !is_held_semaphore(thread);
 }
 
 /*
@@ -230,7 +223,7 @@ static bool may_await_signal(const thread_list_t *threads)
     bool semaphores = false;
     for (size_t i = 0; i < threads->count; i++) {
         const struct wait_thread *thread = threads->items[i];
-        if (handler_may_end(thread, signals))
+        if (handler_may_end(thread))
             return true;
         if (!is_held_up(thread->wait.kind) && !is_held_semaphore(thread))
             continue;
