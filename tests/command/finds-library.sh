@@ -23,7 +23,7 @@ expect 0 "$PWD/runtime/stile-$EUID/*" '' \
 # `stile run` alone, as if configured with a multiarch libdir.
 compile -o run-only -Drun_main=main -I"$STILE_SOURCE"/{tools,lib} \
     -DSTILE_BINDIR="\"$PWD/prefix/bin/\"" -DSTILE_LIBDIR="\"$PWD/prefix//lib/triplet\"" \
-    "$STILE_SOURCE"/{tools/{run,base/{map,memory,message,options}},lib/sys/setting}.c \
+    "$STILE_SOURCE"/{tools/{run,base/{map,memory,message,options}},lib/sys/{setting,fatal}}.c \
     "$STILE_SOURCE"/tools/launch/{environment,launch,library,program,vet}.c
 stage run-only prefix/bin prefix/lib/triplet
 expect 0 stile '' prefix/bin/stile "$probe"

@@ -119,7 +119,7 @@ static void select_item(void)
 static void select_or_receive_by_turns(void)
 {
     static unsigned turn;
-    (turn++ % 2 ? select_item : receive_item)();
+    (fetch_add(&turn, 1, RELAXED) % 2 ? select_item : receive_item)();
 }
 
 START_TEST(an_item_goes_to_the_highest_priority)
