@@ -29,7 +29,7 @@ struct profile {
     json_t *notes;
 };
 
-struct census {
+struct thread_count {
     int64_t taken;
     int64_t threads;
 };
@@ -37,18 +37,18 @@ struct census {
 static void count_threads(struct session *session, struct process *process, int64_t now)
 {
     struct profile *profile = session->state;
-    struct census *census = process->state;
-    if (!census) {
+    struct thread_count *latest = process->state;
+    if (!latest) {
         int64_t started = process->image.recording.started;
-        census = process->state = allocate(1, sizeof *census);
-        *census = (struct census){started > session->started ? started : now, 1};
+        latest = process->state = allocate(1, sizeof *latest);
+        *latest = (struct thread_count){started > session->started ? started : now, 1};
     }
     int64_t threads = process->proc >= 0 ? (int64_t)count_live_threads(process->proc) : 0;
-    threads = threads ? threads : census->threads;
-    if (now > census->taken)
+    threads = threads ? threads : latest->threads;
+    if (now > latest->taken)
         add_time(&profile->contention.thread_time,
-                 (now - census->taken) * (census->threads + threads) / 2);
-    *census = (struct census){now, threads};
+                 (now - latest->taken) * (latest->threads + threads) / 2);
+    *latest = (struct thread_count){now, threads};
 }
 
 static bool poll_process(struct session *session, struct process *process)

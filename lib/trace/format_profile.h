@@ -158,8 +158,7 @@ enum trace_role {
     ROLE_COUNT,
 };
 
-/* The delay that one piece of code, in threads of one name, caused, suffered or ended on one row.
- */
+/* The delay that one stack, in threads of one name, caused, suffered or ended on one row. */
 struct trace_site {
     struct trace_site_key {
         uint32_t stack;

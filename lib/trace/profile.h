@@ -97,8 +97,7 @@ void stile__profile_charge_wake_up(struct trace_lock *lock, int64_t now);
 /* Before a semaphore is posted. Safe in a signal handler. */
 void stile__profile_posts(const struct object *object, const struct origin *origin);
 
-/* Before a futex is woken. If it is a lock, the waker is the holder that its waiters have waited
- * for. */
+/* Before a futex is woken. If it is a lock, the waker is the holder that kept them waiting. */
 void stile__profile_charge_waker(struct trace_lock *lock, const struct origin *origin);
 
 /* Before up to `count` threads that wait on a condition variable, semaphore or futex are woken. */

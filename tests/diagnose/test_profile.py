@@ -148,6 +148,15 @@ def test_verdict_does_not_claim_to_know_what_a_condvar_is_for():
     assert "The problem may be CPython's" in report.text and report.verdict["lock_wait_ns"] == 0
 
 
+def test_verdict_suspects_rubys_lock_though_each_wait_looks_idle():
+    if not shutil.which("ruby"):
+        raise Skip("Ruby is missing")
+    script = """turn = 0
+3.times.map { |me| Thread.new { 3.times { nil until turn % 3 == me; turn += 1 } } }.each(&:join)"""
+    report = trace("profile", ["ruby", "-e", script])
+    assert "The problem may be Ruby's" in report.text, report.text
+
+
 def test_semaphore_that_is_used_as_a_lock_is_one():
     for scene in "semaphore_as_lock", "native_semaphore_as_lock":
         report, row = verdict_of(scene, "long-holds", "turnstile")
@@ -198,7 +207,7 @@ def test_futex_is_a_lock_only_if_it_is_used_as_one():
 
 
 def traced_events(scene):
-    """Also checks what the format asks: that slices nest, and that a flow's ends lie in slices."""
+    """Also checks what the format asks: that slices nest, and that a flow's ends begin slices."""
     path = folder() / "trace.json"
     report = trace("profile", scene, "--trace", path)
     whole = json.loads(path.read_text())
@@ -206,13 +215,14 @@ def traced_events(scene):
     assert whole["otherData"]["notes"] == report.notes and not hasattr(report, "spans")
     for tid in {event["tid"] for event in events}:
         ends = []
-        for event in sorted((event for event in events if event["tid"] == tid and event["ph"] != "M"),
-                            key=lambda event: (event["ts"], -event.get("dur", 0))):
-            ends = [end for end in ends if end > event["ts"]]
-            if event["ph"] == "X":
-                ends.append(event["ts"] + event["dur"])
-                assert ends[-1] == min(ends), event
-            assert ends, event
+        for event in sorted((event for event in events if event["tid"] == tid and event["ph"] == "X"),
+                            key=lambda event: (event["ts"], -event["dur"])):
+            ends = [end for end in ends if end > event["ts"]] + [event["ts"] + event["dur"]]
+            assert ends[-1] == min(ends), event
+    marks = {(event["tid"], event["ts"], event["cat"]) for event in events if event["ph"] == "X"}
+    phases = [event["ph"] for event in events if event["ph"] in "sf"]
+    assert phases == ["s", "f"] * (len(phases) // 2)
+    assert all((end["tid"], end["ts"], end["cat"]) in marks for flow in flows(events) for end in flow)
     return report, events
 
 

@@ -23,8 +23,7 @@ extern const struct section contention_section, waiting_section;
 /* The lock that the verdict is about, or NULL. */
 json_t *verdict_row(const json_t *profile);
 
-/* Of the other rows in which a thread spent a fair part of the run, that with most waits, or NULL.
- */
+/* Of the other rows that took a fair part of the run, the one with most waits, or NULL. */
 json_t *busiest_wait(const json_t *profile);
 
 /* A new array of the rows that the section shows, in its order. */

@@ -16,8 +16,7 @@
 
 #define SHOWN_FRAMES 3
 
-/* Nanoseconds. An eighth of a microsecond is exact in binary, so no reader's rounding spoils
- * nesting. */
+/* Nanoseconds. An eighth of a microsecond is exact in binary, so no rounding spoils nesting. */
 #define STEP 125LL
 
 /* A flow joins two slices. So the wake and the end of the wait each get one, of this length. */
@@ -34,7 +33,6 @@ struct slice {
     long long pid, tid, begin, end;
     enum slice_kind kind;
     const json_t *row, *actor;
-    size_t flow; /* of a mark */
 };
 
 struct trace {
@@ -42,7 +40,8 @@ struct trace {
     size_t events;
     struct map quoted; /* from a row or a stack to its text, as a JSON string */
     ARRAY(struct slice) slices;
-    ARRAY(struct slice) open; /* on the current track, outermost first */
+    ARRAY(struct slice) flows; /* marks in pairs: a WAKE, and then its WOKEN */
+    ARRAY(struct slice) open;  /* on the current track, outermost first */
 };
 
 /* Frees `text`. */
@@ -90,16 +89,20 @@ static void print_slice(struct trace *trace, const struct slice *slice, long lon
     begin_event(trace, 'X', slice, slice->begin);
     fprintf(trace->out,
             "\"dur\":%lld.%03lld,\"cat\":\"%s\",\"name\":\"%s: %s,\"args\":{\"in\":%s}}",
-            length / 1000, length % 1000, kinds[slice->kind], kinds[slice->kind],
-            quoted_text(trace, slice->row) + 1,
+            length / 1000, length % 1000, kinds[slice->kind == WOKEN ? WAKE : slice->kind],
+            kinds[slice->kind], quoted_text(trace, slice->row) + 1,
             quoted_text(trace, json_object_get(slice->actor, "stack")));
 }
 
-static void print_flow(struct trace *trace, const struct slice *mark)
+/* Chrome's DevTools need each end to have its slice's start and category, and the "s" first. */
+static void print_flows(struct trace *trace)
 {
-    begin_event(trace, mark->kind == WAKE ? 's' : 'f', mark, mark->begin + STEP);
-    fprintf(trace->out, "\"cat\":\"wake\",\"name\":\"wake\",\"id\":%zu%s}", mark->flow,
-            mark->kind == WAKE ? "" : ",\"bp\":\"e\"");
+    for (size_t i = 0; i < trace->flows.count; i++) {
+        const struct slice *mark = &trace->flows.items[i];
+        begin_event(trace, mark->kind == WAKE ? 's' : 'f', mark, mark->begin);
+        fprintf(trace->out, "\"cat\":\"wake\",\"name\":\"wake\",\"id\":%zu%s}", i / 2 + 1,
+                mark->kind == WAKE ? "" : ",\"bp\":\"e\"");
+    }
 }
 
 /*
@@ -131,7 +134,7 @@ static long long time_at(const json_t *span, const char *key)
     return number_at(span, key) / STEP * STEP;
 }
 
-static void add_slices(struct trace *trace, const json_t *span, size_t number)
+static void add_slices(struct trace *trace, const json_t *span)
 {
     const json_t *row = json_object_get(span, "row");
     const json_t *actor = json_object_get(span, "actor");
@@ -141,12 +144,15 @@ static void add_slices(struct trace *trace, const json_t *span, size_t number)
     long long end = time_at(span, "end");
     long long woken = time_at(span, "woken");
     APPEND(trace->slices, (struct slice){pid, tid, time_at(span, "begin"), end,
-                                         flag_at(span, "holding") ? HOLD : WAIT, row, actor, 0});
-    if (!waker || woken < MARK || woken > end)
+                                         flag_at(span, "holding") ? HOLD : WAIT, row, actor});
+    if (!waker || woken < MARK || woken >= end)
         return;
-    APPEND(trace->slices, (struct slice){pid, number_at(waker, "tid"), woken - MARK, woken, WAKE,
-                                         row, waker, number});
-    APPEND(trace->slices, (struct slice){pid, tid, end - MARK, end, WOKEN, row, actor, number});
+    struct slice marks[] = {{pid, number_at(waker, "tid"), woken - MARK, woken, WAKE, row, waker},
+                            {pid, tid, end - MARK, end, WOKEN, row, actor}};
+    for (size_t i = 0; i < 2; i++) {
+        APPEND(trace->slices, marks[i]);
+        APPEND(trace->flows, marks[i]);
+    }
 }
 
 /* By track, and then outer slices first. */
@@ -172,8 +178,6 @@ static void print_tracks(struct trace *trace)
         /* A broadcast is one mark with many flows. */
         if (slice->kind != WAKE || i == 0 || by_position(slice, slice - 1) != 0)
             APPEND(trace->open, *slice);
-        if (slice->flow)
-            print_flow(trace, slice);
         if (!next || next->pid != slice->pid || next->tid != slice->tid) {
             close_slices(trace, INT64_MAX);
             print_name(trace, slice, "thread_name", text_at(slice->actor, "name"));
@@ -190,7 +194,7 @@ void write_trace(FILE *out, const json_t *profile)
     size_t i;
     json_t *span;
     json_array_foreach (json_object_get(profile, "spans"), i, span)
-        add_slices(&trace, span, i + 1);
+        add_slices(&trace, span);
     if (trace.slices.count > 0)
         qsort(trace.slices.items, trace.slices.count, sizeof *trace.slices.items, by_position);
 
@@ -198,12 +202,14 @@ void write_trace(FILE *out, const json_t *profile)
     json_dumpf(json_object_get(profile, "notes"), out, JSON_COMPACT);
     fputs("},\"traceEvents\":[", out);
     print_tracks(&trace);
+    print_flows(&trace);
     fputs("\n]}\n", out);
 
     for (i = 0; i < trace.quoted.room; i++)
         free((void *)trace.quoted.entries[i].value);
     map_clear(&trace.quoted);
     free(trace.slices.items);
+    free(trace.flows.items);
     free(trace.open.items);
 }
 

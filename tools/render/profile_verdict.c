@@ -11,7 +11,7 @@
 #define MINOR 20
 
 /* Frames, from the innermost, in which a runtime's own lock shows. */
-#define GUESSING_DEPTH 4
+#define GUESSING_DEPTH 5
 
 static bool kind_is(const json_t *verdict, const char *kind)
 {
@@ -119,28 +119,54 @@ static void say_cause(char **text, const json_t *verdict, const json_t *row)
     }
 }
 
-/* What a row is likely to be, going by the functions that its threads waited in. Or NULL. */
-static const char *guess_at(const json_t *row)
+/* The lock of a language runtime that a stack waits for, going by its functions. Or NULL. */
+static const char *runtime_lock_in(const json_t *stack)
 {
+    static const char python[] = "CPython's global interpreter lock";
+    static const char ruby[] = "Ruby's global VM lock";
     static const char *const guesses[][2] = {
-        {"take_gil", "CPython's global interpreter lock"},
-        {"PyEval_RestoreThread", "CPython's global interpreter lock"},
-        {"gvl_acquire", "Ruby's global VM lock"},
+        {"take_gil", python},
+        {"PyEval_RestoreThread", python},
+        {"gvl_acquire", ruby},
+        {"rb_thread_schedule", ruby},
+        {"rb_threadptr_execute_interrupts", ruby},
         {"ObjectMonitor::enter", "a Java monitor"},
     };
-    size_t i;
-    json_t *waiter;
-    json_array_foreach (json_object_get(row, "waiters"), i, waiter) {
-        for (size_t depth = 0; depth < GUESSING_DEPTH; depth++) {
-            const json_t *frame = json_array_get(json_object_get(waiter, "stack"), depth);
-            const char *function = text_at(frame, "function");
-            for (size_t j = 0; function && j < sizeof guesses / sizeof *guesses; j++) {
-                if (strncmp(function, guesses[j][0], strlen(guesses[j][0])) == 0)
-                    return guesses[j][1];
-            }
+    for (size_t depth = 0; depth < GUESSING_DEPTH; depth++) {
+        const char *function = text_at(json_array_get(stack, depth), "function");
+        for (size_t i = 0; function && i < sizeof guesses / sizeof *guesses; i++) {
+            if (strncmp(function, guesses[i][0], strlen(guesses[i][0])) == 0)
+                return guesses[i][1];
         }
     }
     return NULL;
+}
+
+static const char *guess_at(const json_t *row)
+{
+    const json_t *waiters = json_object_get(row, "waiters");
+    const char *guess = NULL;
+    for (size_t i = 0; !guess && i < json_array_size(waiters); i++)
+        guess = runtime_lock_in(json_object_get(json_array_get(waiters, i), "stack"));
+    return guess;
+}
+
+/* Ruby's lock has a condvar for each thread, with waits so long that each row looks idle. */
+static const char *find_suspect(const json_t *profile, long long least)
+{
+    const char *suspect = guess_at(busiest_wait(profile));
+    double waited = 0;
+    size_t i, j;
+    json_t *row, *waiter;
+    json_array_foreach (json_object_get(profile, "waits"), i, row) {
+        json_array_foreach (json_object_get(row, "waiters"), j, waiter) {
+            const char *guess = runtime_lock_in(json_object_get(waiter, "stack"));
+            waited += guess ? (double)number_at(waiter, "delay_ns") : 0;
+            if (!suspect && waited > (double)least)
+                suspect = guess;
+        }
+    }
+    return suspect;
 }
 
 static void say_busiest(char **text, const json_t *rows, const json_t *busiest)
@@ -177,9 +203,10 @@ char *verdict_text(const json_t *profile)
 {
     const json_t *verdict = json_object_get(profile, "verdict");
     const json_t *row = verdict_row(profile);
-    bool unsure = number_at(verdict, "other_wait_ns") > number_at(verdict, "thread_ns") / MINOR;
+    long long minor = number_at(verdict, "thread_ns") / MINOR;
+    bool unsure = number_at(verdict, "other_wait_ns") > minor;
     char *text = format_text("%s", "");
-    const char *suspect = unsure ? guess_at(busiest_wait(profile)) : NULL;
+    const char *suspect = unsure ? find_suspect(profile, minor) : NULL;
     if (kind_is(verdict, "none") && suspect)
         append_text(&text, "The problem may be %s, which is not counted as a lock here. ", suspect);
     else if (kind_is(verdict, "none"))
