@@ -119,12 +119,11 @@ struct shake_run {
     /* The command's. The pauses of one site lie together. */
     uint64_t magic;
     int64_t process_budget; /* for how long on end some thread of a process may be paused */
-    int64_t budget;         /* and for how long in all, over every process */
+    int64_t budget;         /* and for how long in all, over the processes of one program */
     uint32_t pause_count;
     struct shake_pause pauses[SHAKE_MAX_PAUSES];
 
     /* The program's. A count may pass the size of its table. */
-    int64_t spent;
     uint32_t pauses_begun, pauses_ended;
     uint32_t module_count, site_count, nesting_count, event_count;
     struct shake_effect effects[SHAKE_MAX_PAUSES];
@@ -134,6 +133,7 @@ struct shake_run {
     struct shake_site sites[SHAKE_MAX_SITES];
     struct shake_module {
         uint64_t hash; /* of the path */
+        int64_t spent; /* of the budget, if it is a program */
         char path[sizeof((struct trace_module){0}.path)];
     } modules[SHAKE_MAX_MODULES];
 

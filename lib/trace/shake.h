@@ -69,6 +69,7 @@ struct known_site {
 /* A child of a fork starts afresh. */
 struct shaken_process {
     pid_t pid;
+    int64_t *spent; /* its program's, in the run */
     bool has_peers; /* another process may be what its threads wait for */
     uint32_t thread_extent;
     uint32_t chosen; /* threads that are */

@@ -16,9 +16,13 @@
 #define FIRST_POLL (100 * MICROSECONDS)
 #define LAST_POLL  (2 * MILLISECONDS)
 
-/* A waiter that has not come back this long after a wake-up is taken not to have been its target.
+/*
+ * A waiter that has not come back this long after a wake-up is taken not to have been its target.
+ * On a busy machine it may only lack a processor, so a long pause, as in a saved plan, allows it
+ * one part in WAKE_UP_PARTS of its length.
  */
-#define WAKE_UP_TIME (8 * MILLISECONDS)
+#define WAKE_UP_TIME  (8 * MILLISECONDS)
+#define WAKE_UP_PARTS 5
 
 /* A process's budget comes back in this many times as long as it took to spend. */
 #define RECOVERY 8
@@ -76,7 +80,7 @@ static struct survey survey_threads(void)
 bool stile__shake_budget_is_spent(void)
 {
     const struct shake_run *run = stile__shake_run;
-    return load(&run->spent, RELAXED) >= run->budget ||
+    return load(stile__shaken->spent, RELAXED) >= run->budget ||
            (load(&stile__shaken->recovered_at, RELAXED) - stile__now()) / (RECOVERY - 1) >=
                run->process_budget;
 }
@@ -92,7 +96,7 @@ static void spend(int64_t start, int64_t now)
     if (recovered_at < now - time)
         recovered_at = now - time;
     store(&stile__shaken->recovered_at, recovered_at + RECOVERY * time, RELAXED);
-    fetch_add(&stile__shake_run->spent, time, RELAXED);
+    fetch_add(stile__shaken->spent, time, RELAXED);
 }
 
 void stile__shake_sleep(struct shaken_thread *self, int64_t length)
@@ -103,6 +107,8 @@ void stile__shake_sleep(struct shaken_thread *self, int64_t length)
     store(&self->until, until, RELAXED);
     store(&self->state, THREAD_PAUSES, SEQ_CST);
 
+    int64_t wake_up_time =
+        length / WAKE_UP_PARTS > WAKE_UP_TIME ? length / WAKE_UP_PARTS : WAKE_UP_TIME;
     int64_t still_since = INT64_MAX;
     for (int64_t poll = FIRST_POLL;; poll = min_of(2 * poll, LAST_POLL)) {
         uint32_t nudge = load(&self->nudge, ACQUIRE);
@@ -114,7 +120,7 @@ void stile__shake_sleep(struct shaken_thread *self, int64_t length)
         struct survey survey = survey_threads();
         bool is_next = survey.next == self;
         still_since = is_next && survey.activity != SOME_RUN ? min_of(still_since, now) : INT64_MAX;
-        if (now - still_since >= (survey.activity == SOME_WOKEN ? WAKE_UP_TIME : FIRST_POLL)) {
+        if (now - still_since >= (survey.activity == SOME_WOKEN ? wake_up_time : FIRST_POLL)) {
             fetch_add(skipped, left, RELAXED);
             break;
         }

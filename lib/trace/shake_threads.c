@@ -79,18 +79,19 @@ static bool start_process(void)
         return stile__shaking = false;
     struct shaken_process *process = memory;
     process->pid = stile__tracer.pid;
+    process->spent = &stile__shake_run->modules[stile__shake_module(1)].spent;
     process->has_peers = stile__shaken;
     stile__shaken = process;
     return true;
 }
 
 /* Threads that glibc or an early constructor started are told apart only by when they come. */
-static NOINLINE void meet_thread(void)
+static NOINLINE void register_thread(void)
 {
-    static uint32_t strangers;
+    static uint32_t unknown_threads;
     uint32_t id = self.id ? child_id() : MAIN_THREAD;
     if (!self.id && gettid() != stile__shaken->pid)
-        id += 1 + fetch_add(&strangers, 1, RELAXED);
+        id += 1 + fetch_add(&unknown_threads, 1, RELAXED);
     adopt(take_record(id), id);
 }
 
@@ -100,7 +101,7 @@ struct shaken_thread *stile__shaken_thread(void)
         (unlikely(stile__shaken->pid != stile__tracer.pid) && !start_process()))
         return NULL;
     if (unlikely(self.pid != stile__shaken->pid))
-        meet_thread();
+        register_thread();
     return self.record;
 }
 
@@ -244,7 +245,6 @@ __attribute__((constructor)) static void start_shaking(void)
     NEXT_FUNCTION(thrd_create);
     if (path && stile__trace_attach() && mode_is(TRACE_CHECK) &&
         (stile__shake_run = map_run(path)) && start_process()) {
-        stile__shake_module(1);
         pthread_atfork(before_fork, NULL, NULL);
         at_thread_exit(before_exit_handlers, NULL, &stile__shaking);
         stile__shaking = true;

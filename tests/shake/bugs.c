@@ -432,6 +432,28 @@ static void endless_polling(void)
     pthread_join(worker, NULL);
 }
 
+/* The reader must come between each two of the writer's calls: five switches in a row. */
+THREAD(count_up)
+{
+    for (int i = 1; i <= 4; i++)
+        set(i);
+    return NULL;
+}
+
+THREAD(read_thrice)
+{
+    int matches = 0;
+    for (int i = 1; i <= 3; i++)
+        matches += get() == i;
+    assert(mended || matches < 3);
+    return NULL;
+}
+
+static void strict_alternation(void)
+{
+    run_both(count_up, read_thrice);
+}
+
 #define SCENE(name)                                                                                \
     {                                                                                              \
 #name, name                                                                                \
@@ -450,7 +472,7 @@ int main(int argc, char **argv)
         SCENE(rwlock_upgrade),        SCENE(futex_wake_too_soon), SCENE(last_iteration),
         SCENE(across_fork),           SCENE(endless_polling),     SCENE(cxx_cache),
         SCENE(native_check_then_act), SCENE(keeps_deadlines),     SCENE(loses_no_signal),
-        SCENE(survives_cancellation), SCENE(keeps_results),
+        SCENE(survives_cancellation), SCENE(keeps_results),       SCENE(strict_alternation),
     };
     mended = argc > 2;
     for (size_t i = 0; argc > 1 && i < sizeof scenes / sizeof *scenes; i++) {

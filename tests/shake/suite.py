@@ -18,7 +18,7 @@ BUGS = BUILD / "tests/shake/bugs"
 NAMES = """check_then_act among_heavy_locking lost_wake_up use_before_init lock_order
     spurious_wake_up wrong_waiter two_pauses behind_pipe_and_sleep early_post use_after_exit
     rwlock_upgrade futex_wake_too_soon last_iteration across_fork cxx_cache
-    native_check_then_act endless_polling rust""".split()
+    native_check_then_act endless_polling strict_alternation rust""".split()
 SEEDS = int(os.environ.get("SEEDS", "3"))
 RUNS = int(os.environ.get("RUNS_EACH", "200"))
 PLAIN_RUNS = 100

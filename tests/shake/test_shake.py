@@ -125,6 +125,15 @@ def test_follows_fork_and_exec():
     assert "across_fork" in functions(report.pauses[-1]["stack"]), report.text
 
 
+def test_earlier_programs_of_a_test_suite_leave_later_ones_their_pauses():
+    """Each is paused through its 60 ms sleep, so together they would spend one budget."""
+    plan = hunt("behind_pipe_and_sleep").place / "plan"
+    copies = [shutil.copy(BUGS, folder()) for _ in range(10)]
+    script = 'for test; do "$test" behind_pipe_and_sleep mended; done'
+    report = shake(["sh", "-c", script, "sh", *copies], "--replay", plan)
+    assert max(pause["count"] for pause in report.pauses) >= len(copies), report.text
+
+
 def test_explains_a_time_out():
     report = shake(["sleep", "1000"], "--timeout", "0.1")
     assert report.status == 66 and report.failure["explanation"]["verdict"] == "idle"

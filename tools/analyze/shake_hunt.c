@@ -125,9 +125,9 @@ static bool fails(void *context, const struct plan *plan)
         return false;
     hunt->show_progress("shrinking", shrinking->runs++, 0);
     /* Proof of a deadlock takes most of a second, and measure() will ask for it. */
-    hunt->jobs.settings.hasty = true;
+    hunt->jobs.settings.skip_confirmation = true;
     struct trial *trial = run_once(hunt, plan);
-    hunt->jobs.settings.hasty = false;
+    hunt->jobs.settings.skip_confirmation = false;
     bool failed = trial && fails_alike(trial, hunt->failed);
     if (trial)
         search_learn(&hunt->search, trial->run.memory);

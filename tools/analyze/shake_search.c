@@ -1,8 +1,9 @@
 /*
- * A plan is drawn for each program of the run, in one of three styles:
+ * A plan is drawn for each program of the run, in one of four styles:
  *
  * - a few long pauses, after PCT's priority change points, often among the sites of one object;
  * - many short ones, which like POS give each of many calls a random place in the order;
+ * - in a small program, one before every call, which makes a random walk through its interleavings;
  * - one before each step of a lock-order cycle.
  *
  * Sites are drawn, and not calls, so a site that is called once has the chance of any other.
@@ -198,6 +199,37 @@ static void add_many(struct search *search, struct program program, struct plan 
     }
 }
 
+static bool orders_threads(const struct site_facts *site)
+{
+    return site->shared && site->op < OP_CREATE && site->op != OP_UNLOCK;
+}
+
+static size_t count_ordering_calls(struct program program)
+{
+    size_t calls = 0;
+    for (const struct site_facts *site = program.first; site < program.end; site++) {
+        for (unsigned i = 0; orders_threads(site) && i < site->visitor_count; i++)
+            calls += site->visitors[i].visits;
+    }
+    return calls;
+}
+
+/* Similar lengths make the threads alternate. Widely spread ones let a thread run ahead. */
+static void add_all(struct search *search, struct program program, struct plan *plan, size_t calls)
+{
+    double most = calls > 4 ? 4.0 / (double)calls : 1;
+    size_t spread = 1 + draw_below(search, 5);
+    for (const struct site_facts *site = program.first; site < program.end; site++) {
+        for (unsigned i = 0; orders_threads(site) && i < site->visitor_count; i++) {
+            for (uint32_t visit = 1; visit <= site->visitors[i].visits; visit++) {
+                int64_t length = draw_length(search, most / 8, most) >> draw_below(search, spread);
+                plan_add(plan, (struct shake_pause){site->id, site->visitors[i].thread, visit,
+                                                    STEP_BEFORE, length});
+            }
+        }
+    }
+}
+
 /* Which thread takes which step may differ between runs, so some plans pause any, and each time. */
 static void add_cycle(struct search *search, struct plan *plan, bool exactly)
 {
@@ -252,10 +284,15 @@ static void delay_exit(struct search *search, struct program program, struct pla
     }
 }
 
-static void add_either(struct search *search, struct program program, struct plan *plan)
+static void add_by_turn(struct search *search, struct program program, struct plan *plan)
 {
-    if (search->plans % 3 == 0)
+    size_t calls = count_ordering_calls(program);
+    bool is_small = calls > 1 && calls <= MOST_DRAWN;
+    unsigned turn = search->plans % (is_small ? 4 : 3);
+    if (turn == 0)
         add_many(search, program, plan, 1);
+    else if (turn == 3)
+        add_all(search, program, plan, calls);
     else
         add_few(search, program, plan);
     delay_exit(search, program, plan);
@@ -271,7 +308,7 @@ void search_next_plan(struct search *search, struct plan *plan)
     if (search->cycles.count > 0 && number % CYCLE_PERIOD == 0)
         add_cycle(search, plan, number % (2 * CYCLE_PERIOD) == 0);
     else
-        for_each_program(search, plan, add_either);
+        for_each_program(search, plan, add_by_turn);
 }
 
 static void add_variation(struct search *search, struct program program, struct plan *plan)

@@ -25,7 +25,9 @@ struct site_facts {
 struct search {
     uint64_t random;
     unsigned plans;
-    int64_t horizon, process_budget, budget;
+    int64_t
+        horizon; /* a pause this long outlasts the rest of a short run; others are parts of it */
+    int64_t process_budget, budget;
     ARRAY(struct site_facts) sites; /* by program, then by id */
     struct map places;              /* from an id to one more than its place there */
     struct map threaded;            /* programs */

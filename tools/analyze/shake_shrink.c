@@ -7,8 +7,9 @@
 
 #define MOST_STRETCH 4
 
-/* Pauses in a plan whose pairs are all tried. */
+/* Pauses in a plan whose pairs are all tried: kept alone, and merged. */
 #define MOST_COMBINED 6
+#define MOST_MERGED   12
 
 static bool is_good(const struct shrinker *shrinker, const struct plan *plan)
 {
@@ -85,6 +86,23 @@ static void remove_parts(const struct shrinker *shrinker, struct plan *plan)
     }
 }
 
+/* A pause may matter only by how late it makes its thread, which another can do in its place. */
+static bool merge_two(const struct shrinker *shrinker, struct plan *plan)
+{
+    for (uint32_t from = 0; plan->count <= MOST_MERGED && from < plan->count; from++) {
+        for (uint32_t to = 0; to < plan->count; to++) {
+            if (to == from || plan->pauses[to].thread != plan->pauses[from].thread)
+                continue;
+            struct plan candidate = *plan;
+            candidate.pauses[to].length += candidate.pauses[from].length;
+            candidate = stretched(without(candidate, from, 1));
+            if (adopt_if_good(shrinker, plan, &candidate))
+                return true;
+        }
+    }
+    return false;
+}
+
 /* A spurious wake-up that comes at once has no race to win against the real one. */
 static struct plan hastened(struct plan plan)
 {
@@ -127,6 +145,8 @@ void plan_shrink(const struct shrinker *shrinker, struct plan *plan)
 {
     remove_parts(shrinker, plan);
     keep_fewest(shrinker, plan);
+    while (plan->count > 2 && merge_two(shrinker, plan))
+        remove_parts(shrinker, plan);
     /* A short pause takes several steps to reach the longest. */
     struct plan firmer = stretched(hastened(*plan));
     while (differ(&firmer, plan) && adopt_if_good(shrinker, plan, &firmer))

@@ -59,12 +59,23 @@ static bool is_likely_deadlock(struct snapshot *snapshot)
     return found;
 }
 
+/* Whether the run's programs have been paused for longer than `time`. */
+static bool is_within_pauses(const struct trial *trial, int64_t time)
+{
+    const struct shake_run *run = trial->run.memory;
+    for (uint32_t i = 0; time >= 0 && i < run_module_extent(run); i++) {
+        int64_t spent = min_of(run->modules[i].spent, trial->plan.budget);
+        time -= spent > 0 ? spent : 0;
+    }
+    return time < 0;
+}
+
 static json_t *find_hang(struct watcher *watcher, int64_t elapsed)
 {
     struct detector *detector = &watcher->detector;
     int64_t timeout = watcher->settings->timeout;
     if (elapsed >= FIRST_LOOK && detector_poll(detector)) {
-        if (watcher->settings->hasty && is_likely_deadlock(&detector->snapshot))
+        if (watcher->settings->skip_confirmation && is_likely_deadlock(&detector->snapshot))
             return json_pack("{ss}", "kind", "deadlock");
         json_t *findings = detector_new_deadlocks(detector);
         tell_locks_apart(findings);
@@ -72,9 +83,7 @@ static json_t *find_hang(struct watcher *watcher, int64_t elapsed)
             return json_pack("{ss so}", "kind", "deadlock", "findings", findings);
         json_decref(findings);
     }
-    const struct trial *trial = watcher->trial;
-    int64_t paused = min_of(trial->run.memory->spent, trial->plan.budget);
-    if (!timeout || elapsed < timeout + (paused > 0 ? paused : 0))
+    if (!timeout || elapsed < timeout || is_within_pauses(watcher->trial, elapsed - timeout))
         return NULL;
     detector->subject.thorough = true;
     detector_look(detector);

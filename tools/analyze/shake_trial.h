@@ -13,9 +13,9 @@
 struct trial_settings {
     char **command;
     bool force, wait_all;
-    bool keep;       /* a program that hangs is left as it is */
-    bool hasty;      /* a likely deadlock is taken for one, and is not described */
-    int64_t timeout; /* not counting pauses; 0 for none */
+    bool keep;              /* a program that hangs is left as it is */
+    bool skip_confirmation; /* a likely deadlock is taken for one, and is not described */
+    int64_t timeout;        /* not counting pauses; 0 for none */
 };
 
 struct trial {
