@@ -3,9 +3,12 @@
  * So the process that starts it says so, in its own recording. This may run in the child of a
  * vfork.
  */
+#include <alloca.h>
 #include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -16,6 +19,11 @@
 #include "sys/tail_call.h"
 #include "trace/next.h"
 #include "trace/tracer.h"
+
+#define SEARCH_PATH (AT_FDCWD - 1)
+
+/* The name of a program that has none. */
+#define BY_DESCRIPTOR "a program by its descriptor"
 
 static bool has_variable(char *const *environment, const char *name, const char *part)
 {
@@ -76,7 +84,7 @@ static void note_untraced(const char *path)
 }
 
 /* Returns whether there is such a program. */
-static bool note_program(const char *path, char *const *environment)
+static bool note_program(const char *path, const char *name, char *const *environment)
 {
     struct stat file;
     if (stat(path, &file) != 0 || !S_ISREG(file.st_mode) || access(path, X_OK) != 0)
@@ -84,7 +92,7 @@ static bool note_program(const char *path, char *const *environment)
     bool privileged = ((file.st_mode & S_ISUID) && file.st_uid != getuid()) ||
                       ((file.st_mode & S_ISGID) && file.st_gid != getgid());
     if (privileged || !keeps_tracer(environment) || is_static(path))
-        note_untraced(path);
+        note_untraced(name);
     return true;
 }
 
@@ -98,7 +106,7 @@ static void note_search(const char *name, char *const *environment)
         if (length + 1 + size <= sizeof path) {
             char *end = mempcpy(path, next, length);
             memcpy(mempcpy(end, "/", length ? 1 : 0), name, size);
-            if (note_program(path, environment))
+            if (note_program(path, name, environment))
                 return;
         }
         next += length;
@@ -107,7 +115,17 @@ static void note_search(const char *name, char *const *environment)
     }
 }
 
-static void note_exec(const char *name, bool searches, char *const *environment)
+static void note_in_folder(int folder, const char *name, char *const *environment)
+{
+    char path[512];
+    int length =
+        snprintf(path, sizeof path, "/proc/self/fd/%d%s%s", folder, *name ? "/" : "", name);
+    if ((size_t)length < sizeof path)
+        note_program(path, *name ? name : BY_DESCRIPTOR, environment);
+}
+
+/* `folder` is as for execveat, or SEARCH_PATH. */
+static void note_exec(int folder, const char *name, char *const *environment)
 {
     if (!is_recording() || !name)
         return;
@@ -115,42 +133,68 @@ static void note_exec(const char *name, bool searches, char *const *environment)
     if (stile__is_sandboxed()) {
         /* Its filter may kill for a look at the file. */
         if (!keeps_tracer(environment))
-            note_untraced(name);
-    } else if (searches && !strchr(name, '/')) {
+            note_untraced(*name ? name : BY_DESCRIPTOR);
+    } else if (folder == SEARCH_PATH && !strchr(name, '/')) {
         note_search(name, environment);
+    } else if (folder >= 0 && *name != '/') {
+        note_in_folder(folder, name, environment);
     } else {
-        note_program(name, environment);
+        note_program(name, name, environment);
     }
     errno = saved_errno;
 }
 
-/* Each function: its parameters as far as they matter, whether it searches, and the environment. */
-#define EXEC_PARAMETERS const char *name, const void *arguments, char *const *given
+/* Each function: its parameters as far as they matter, and note_exec's arguments. */
+#define EXEC_PARAMETERS   const char *name, const void *arguments, char *const *given
+#define FEXEC_PARAMETERS  int fd, const void *arguments, char *const *given
+#define EXECAT_PARAMETERS int fd, EXEC_PARAMETERS
 #define SPAWN_PARAMETERS                                                                           \
     void *pid, const char *name, const void *actions, const void *attributes,                      \
         const void *arguments, char *const *given
 #define STARTERS(X)                                                                                \
-    X(execve, EXEC_PARAMETERS, false, given)                                                       \
-    X(execvpe, EXEC_PARAMETERS, true, given)                                                       \
-    X(execv, const char *name, false, environ)                                                     \
-    X(execl, const char *name, false, environ)                                                     \
-    X(execvp, const char *name, true, environ)                                                     \
-    X(execlp, const char *name, true, environ)                                                     \
-    X(posix_spawn, SPAWN_PARAMETERS, false, given)                                                 \
-    X(posix_spawnp, SPAWN_PARAMETERS, true, given)
+    X(execve, EXEC_PARAMETERS, AT_FDCWD, name, given)                                              \
+    X(execvpe, EXEC_PARAMETERS, SEARCH_PATH, name, given)                                          \
+    X(execveat, EXECAT_PARAMETERS, fd, name, given)                                                \
+    X(fexecve, FEXEC_PARAMETERS, fd, "", given)                                                    \
+    X(execv, const char *name, AT_FDCWD, name, environ)                                            \
+    X(execl, const char *name, AT_FDCWD, name, environ)                                            \
+    X(execvp, const char *name, SEARCH_PATH, name, environ)                                        \
+    X(execlp, const char *name, SEARCH_PATH, name, environ)                                        \
+    X(posix_spawn, SPAWN_PARAMETERS, AT_FDCWD, name, given)                                        \
+    X(posix_spawnp, SPAWN_PARAMETERS, SEARCH_PATH, name, given)
 
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 
-#define DEFINE_STARTER(function, parameters, searches, environment)                                \
+#define DEFINE_STARTER(function, parameters, ...)                                                  \
     static void *next_##function;                                                                  \
     static __attribute__((used)) void *choose_##function(parameters)                               \
     {                                                                                              \
-        note_exec(name, searches, environment);                                                    \
+        note_exec(__VA_ARGS__);                                                                    \
         return next_function(&next_##function, #function);                                         \
     }                                                                                              \
     TAIL_CALL(function, choose_##function)
 
 STARTERS(DEFINE_STARTER) /* NOLINT(misc-unused-parameters): they only place the others */
+
+/* Its environment follows a list of any length, which only a variadic function can walk. */
+STILE_API int execle(const char *path, const char *first, ...)
+{
+    va_list list;
+    size_t count = 1;
+    va_start(list, first);
+    while (va_arg(list, char *))
+        count++;
+    char *const *environment = va_arg(list, char *const *);
+    va_end(list);
+
+    const char **arguments = alloca((count + 1) * sizeof *arguments);
+    arguments[0] = first;
+    va_start(list, first);
+    for (size_t i = 1; i <= count; i++)
+        arguments[i] = va_arg(list, char *);
+    va_end(list);
+    return execve(path, (char *const *)arguments, environment);
+}
 
 /* These start the shell from inside libc. */
 #define SHELL_STARTERS(X) X(system) X(popen)
@@ -159,7 +203,7 @@ STARTERS(DEFINE_STARTER) /* NOLINT(misc-unused-parameters): they only place the 
     static void *next_##function;                                                                  \
     static __attribute__((used)) void *choose_##function(void)                                     \
     {                                                                                              \
-        note_exec("/bin/sh", false, environ);                                                      \
+        note_exec(AT_FDCWD, "/bin/sh", environ);                                                   \
         return next_function(&next_##function, #function);                                         \
     }                                                                                              \
     TAIL_CALL(function, choose_##function)

@@ -72,6 +72,7 @@ struct trace_table {
 struct trace_site_at_fork {
     uint64_t lock; /* its address; 0 for the fork itself */
     uint32_t tid;  /* 0 if this is unused */
+    uint32_t reading;
     char name[TRACE_NAME_SIZE];
     uint64_t stack[TRACE_FORK_DEPTH]; /* return addresses, innermost first, and then zeros */
 };
@@ -134,8 +135,8 @@ enum trace_kind {
     KIND_SEM,
     KIND_BARRIER,
     KIND_CHANNEL,
-    KIND_PERMIT, /* only in a check */ /* what a parked thread waits for */
-    KIND_FUTEX,                        /* the program's own; only in a profile */
+    KIND_PERMIT, /* what a parked thread waits for; only in a check */
+    KIND_FUTEX,  /* the program's own; only in a profile */
     KIND_COUNT,
 };
 

@@ -5,7 +5,7 @@
  */
 #include <dlfcn.h>
 
-#include "sys/fatal.h"
+#include "sys/futex.h"
 #include "trace/posix.h"
 
 STILE_API void g_mutex_lock(void *mutex);
@@ -32,14 +32,55 @@ static void *find(const char *name, uintptr_t caller)
         library = dlopen("libglib-2.0.so.0", RTLD_LAZY | RTLD_NOLOAD);
     if (!found && !library && dladdr((void *)caller, &where))
         library = dlopen(where.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
-    if (library)
-        found = dlsym(library, name);
-    if (!found)
-        stile__fatal(name, ENOSYS);
-    return found;
+    return library ? dlsym(library, name) : found;
 }
 
-#define FIND(name) store(&glib.name, (__typeof__(name) *)find(#name, caller), RELEASE)
+/*
+ * A program without GLib may find these names with dlsym or as weak symbols, and call them. It gets
+ * GLib's protocol, so that a GLib which comes later agrees.
+ */
+enum {
+    FREE,
+    OWNED,
+    CONTENDED,
+};
+
+static int fallback_g_mutex_trylock(void *mutex)
+{
+    return cas_from((uint32_t *)mutex, FREE, OWNED, ACQUIRE);
+}
+
+static void fallback_g_mutex_lock(void *mutex)
+{
+    if (fallback_g_mutex_trylock(mutex))
+        return;
+    while (exchange((uint32_t *)mutex, CONTENDED, ACQUIRE) != FREE)
+        stile__futex_wait(mutex, CONTENDED, ANY_CLASS, NO_DEADLINE);
+}
+
+static void fallback_g_mutex_unlock(void *mutex)
+{
+    if (exchange((uint32_t *)mutex, FREE, RELEASE) == CONTENDED)
+        stile__futex_wake(mutex, 1, ANY_CLASS);
+}
+
+/* Nothing there can signal a GCond, but a wait may end without a signal. */
+static void fallback_g_cond_wait(void *cond, void *mutex)
+{
+    (void)cond;
+    fallback_g_mutex_unlock(mutex);
+    nanosleep(&(struct timespec){0, MILLISECONDS}, NULL);
+    fallback_g_mutex_lock(mutex);
+}
+
+static int fallback_g_cond_wait_until(void *cond, void *mutex, int64_t end)
+{
+    fallback_g_cond_wait(cond, mutex);
+    return stile__now() / MICROSECONDS < end;
+}
+
+#define FIND(name)                                                                                 \
+    store(&glib.name, (__typeof__(name) *)find(#name, caller) ?: fallback_##name, RELEASE)
 
 /* All at the first call: a later one may hold a lock that the loader's holder waits for. */
 static COLD void find_glib(uintptr_t caller)

@@ -74,8 +74,7 @@ static bool unlock_frees(const struct posix_mutex *mutex)
 {
     if (!knows_its_owner(mutex))
         return true;
-    /* After its owner's death a robust mutex has a mark for an owner, until it is made consistent.
-     */
+    /* After its owner's death a robust mutex's owner is INT_MAX, until it is made consistent. */
     return (is_mine(mutex) || load(&mutex->owner, RELAXED) == INT_MAX) && mutex->depth <= 1;
 }
 

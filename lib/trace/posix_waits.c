@@ -224,12 +224,18 @@ int stile__traced_once(pthread_once_t *once, void (*routine)(void), uintptr_t pc
 
 /* Join, which is glibc's. */
 
-static void begin_join(struct call *call, struct shaken_call *shaken, pthread_t thread)
-{
-    stile__shake_join(shaken, thread, call->origin);
-    if (thread_is_traced() && mode_is(TRACE_CHECK))
-        stile__call_blocks(call, thread);
-}
+/* The value of `wait`, for a function that the program has called to join `thread`. */
+#define TRACED_JOIN(thread, wait)                                                                  \
+    ({                                                                                             \
+        struct call call = {.origin = CALLER};                                                     \
+        struct shaken_call shaken;                                                                 \
+        stile__shake_join(&shaken, thread, call.origin);                                           \
+        if (thread_is_traced() && mode_is(TRACE_CHECK))                                            \
+            stile__call_blocks(&call, thread);                                                     \
+        int error = UNTIL_ENDED(&call, wait);                                                      \
+        stile__shake_after(&shaken);                                                               \
+        error;                                                                                     \
+    })
 
 static void *next_pthread_join, *next_thrd_join;
 
@@ -242,22 +248,10 @@ __attribute__((constructor)) static void find_joins(void)
 
 STILE_API int pthread_join(pthread_t thread, void **result)
 {
-    __typeof__(pthread_join) *join = NEXT_FUNCTION(pthread_join);
-    struct call call = {.origin = CALLER};
-    struct shaken_call shaken;
-    begin_join(&call, &shaken, thread);
-    int error = UNTIL_ENDED(&call, join(thread, result));
-    stile__shake_after(&shaken);
-    return error;
+    return TRACED_JOIN(thread, NEXT_FUNCTION(pthread_join)(thread, result));
 }
 
 STILE_API int thrd_join(thrd_t thread, int *result)
 {
-    __typeof__(thrd_join) *join = NEXT_FUNCTION(thrd_join);
-    struct call call = {.origin = CALLER};
-    struct shaken_call shaken;
-    begin_join(&call, &shaken, thread);
-    int error = UNTIL_ENDED(&call, join(thread, result));
-    stile__shake_after(&shaken);
-    return error;
+    return TRACED_JOIN(thread, NEXT_FUNCTION(thrd_join)(thread, result));
 }

@@ -43,7 +43,8 @@ bool stile__is_unpublished(uint32_t held, uint32_t taken)
     return made && !is_released_since(taken, made) && !time_made(taken);
 }
 
-static void *next_malloc, *next_calloc, *next_pthread_create;
+static void *next_malloc, *next_calloc, *next_aligned_alloc, *next_posix_memalign,
+    *next_pthread_create;
 
 /* No smaller block has room for a pthread lock. */
 static bool is_watched(size_t size)
@@ -69,6 +70,21 @@ STILE_API void *calloc(size_t count, size_t size)
     return is_watched(count * size) ? noted(next(count, size), count * size) : next(count, size);
 }
 
+/* What C++ calls for an object that is aligned to a cache line. */
+STILE_API void *aligned_alloc(size_t alignment, size_t size)
+{
+    void *block = NEXT_FUNCTION(aligned_alloc)(alignment, size);
+    return is_watched(size) ? noted(block, size) : block;
+}
+
+STILE_API int posix_memalign(void **block, size_t alignment, size_t size)
+{
+    int error = NEXT_FUNCTION(posix_memalign)(block, alignment, size);
+    if (!error && is_watched(size))
+        note_new_block(*block, size);
+    return error;
+}
+
 /* The new thread may be given anything. */
 STILE_API int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
                              void *(*routine)(void *), void *arg)
@@ -84,5 +100,7 @@ __attribute__((constructor)) static void find_next(void)
 {
     NEXT_FUNCTION(malloc);
     NEXT_FUNCTION(calloc);
+    NEXT_FUNCTION(aligned_alloc);
+    NEXT_FUNCTION(posix_memalign);
     NEXT_FUNCTION(pthread_create);
 }

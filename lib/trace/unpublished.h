@@ -13,7 +13,7 @@
 #include "trace/tracer.h"
 
 enum {
-    NEW_BLOCKS = 8,
+    NEW_BLOCKS = 32, /* a constructor may allocate many between its object and the first lock */
     NEW_LOCKS = 4,
     RELEASE_SLOTS = 32,
 };
