@@ -2,7 +2,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "analyze/deadlock.h"
@@ -60,6 +59,8 @@ struct check {
     json_t *signatures; /* of those, and of the suppressed ones */
     json_t *stalls;
     json_t *interrupted; /* what the threads were doing then */
+    json_t *cut_off;     /* the same, when a process last ended in the middle of a long wait */
+    int64_t cut_off_at;  /* the time of that snapshot */
     json_t *untraced;    /* notes, each withdrawn if its process was only slow to start */
     json_t *notes;
     long long suppressed;
@@ -175,28 +176,50 @@ static void watch(struct session *session)
     }
 }
 
+static void print_interrupted(struct check *check, json_t *explanation)
+{
+    check->interrupted = explanation;
+    fputs("\nstile: interrupted. This is what the program was waiting for.\n", stderr);
+    print_on_stderr(write_timed_explanation, explanation);
+    fputc('\n', stderr);
+}
+
 static void explain_waits(void *state)
 {
     struct check *check = state;
     const struct detector *detector = &check->detector;
-    if (check->interrupted || detector->snapshot.processes.count == 0)
-        return;
-    check->interrupted = explain(&detector->snapshot, &detector->graph);
-    fputs("\nstile: interrupted. This is what the program was waiting for.\n", stderr);
-    print_on_stderr(write_timed_explanation, check->interrupted);
-    fputc('\n', stderr);
+    if (!check->interrupted && detector->snapshot.processes.count > 0)
+        print_interrupted(check, explain(&detector->snapshot, &detector->graph));
+}
+
+/* Only its parent learns whether a process was killed, so its waits are kept until CMD ends. */
+static void note_unfinished_waits(struct session *session, pid_t pid)
+{
+    struct check *check = session->state;
+    const struct detector *detector = &check->detector;
+    if (detector_saw_killed_waiting(detector, pid, false)) {
+        explain_waits(check);
+    } else if (!check->interrupted && check->cut_off_at != detector->snapshot.time &&
+               detector_saw_killed_waiting(detector, pid, true)) {
+        json_decref(check->cut_off);
+        check->cut_off = explain(&detector->snapshot, &detector->graph);
+        check->cut_off_at = detector->snapshot.time;
+    }
+}
+
+/* By a signal, or with the status by which a shell or timeout(1) says that its command was. */
+static bool was_killed(const struct child *child)
+{
+    const int timed_out = 124, signalled = 128;
+    return child->ended && (child_status(child) == timed_out || child_status(child) > signalled);
 }
 
 static void finish(struct session *session, struct process *process)
 {
     struct check *check = session->state;
     struct orders *orders = orders_of(process);
-    if (session->action == KEEP_FOLLOWING &&
-        detector_saw_killed_waiting(&check->detector, process->image.pid,
-                                    process->image.pid == session->child.pid &&
-                                        session->child.ended &&
-                                        WIFSIGNALED(session->child.wait_status)))
-        explain_waits(check);
+    if (session->action == KEEP_FOLLOWING)
+        note_unfinished_waits(session, process->image.pid);
     orders_receive(orders, &process->image.recording);
     find_cycles(session, process);
     if (orders->overflowed)
@@ -225,9 +248,15 @@ static int run_check(struct session *session, struct output *outputs)
     }
     check->detector.subject =
         (struct subject){.pid = getpid(), .find_image = session_image, .context = session};
+    if (!proc_is_ours())
+        json_array_append_new(check->notes,
+                              json_string("/proc is not mounted for this pid namespace, so only "
+                                          "lock orders were checked, and no hang could be seen"));
     int status = traced_run(session, outputs);
     if (status != 0)
         return status;
+    if (check->cut_off && !check->interrupted && !check->stuck && was_killed(&session->child))
+        print_interrupted(check, json_incref(check->cut_off));
 
     const char *pid;
     json_t *note;
@@ -280,6 +309,7 @@ int check_main(int argc, char **argv)
     json_decref(check.signatures);
     json_decref(check.stalls);
     json_decref(check.interrupted);
+    json_decref(check.cut_off);
     json_decref(check.untraced);
     json_decref(check.notes);
     detector_free(&check.detector);

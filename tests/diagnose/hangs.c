@@ -1,5 +1,4 @@
-/* Programs that stop for ever in waits that no tracer sees: libc's own, and those between
- * processes. */
+/* Programs that hang in waits that no tracer sees: libc's own, and those between processes. */
 #include <fcntl.h>
 #include <link.h>
 #include <linux/futex.h>
@@ -53,6 +52,22 @@ SCENE(stdio_lock)
     start("printer", apple_then_print);
     meet(2);
     take_apple();
+    abort();
+}
+
+static FILE *journal;
+
+static void lock_journal(void)
+{
+    flockfile(journal);
+}
+
+SCENE(stdio_lock_holder_exits)
+{
+    journal = fopen("/dev/null", "w");
+    start("poller", poll_for_ever);
+    start_and_join("quitter", lock_journal);
+    lock_journal();
     abort();
 }
 
@@ -264,6 +279,47 @@ SCENE(lock_inherited_across_fork)
     meet(2);
     if (fork() == 0) /* the fork */
         take_apple();
+    wait(NULL);
+}
+
+SCENE(inherited_lock_is_wanted_by_a_later_thread)
+{
+    start("logger", hold_apple_across_the_fork);
+    meet(2);
+    if (fork() == 0) {
+        start("latecomer", take_apple);
+        poll_for_ever();
+    }
+    wait(NULL);
+}
+
+static VISIBLE void read_atlas_across_the_fork(void)
+{
+    pthread_rwlock_rdlock(&atlas);
+    meet(2);
+    poll_for_ever();
+}
+
+SCENE(read_lock_inherited_across_fork)
+{
+    start("reader", read_atlas_across_the_fork);
+    meet(2);
+    if (fork() == 0) {
+        start("poller", poll_for_ever);
+        write_atlas();
+    }
+    wait(NULL);
+}
+
+SCENE(forker_releases_its_read_lock_late)
+{
+    pthread_rwlock_rdlock(&atlas);
+    if (fork() == 0) {
+        struct worker *writer = start("writer", write_atlas);
+        stall();
+        pthread_rwlock_unlock(&atlas);
+        worker_join(writer);
+    }
     wait(NULL);
 }
 

@@ -1,5 +1,6 @@
 /* Correct programs that look hung while they wait for work, a signal or another process. */
 #include <errno.h>
+#include <fcntl.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -173,6 +174,27 @@ SCENE(shell_loses_the_environment)
 {
     clearenv();
     require(system("exit 0") == 0); /* NOLINT(cert-env33-c) */
+}
+
+/* The shell's status shows that it got its arguments and its environment. */
+SCENE(each_exec_loses_the_environment)
+{
+    char *const words[] = {"sh", "-c", "exit $STATUS", NULL};
+    char *const environment[] = {"STATUS=7", NULL};
+    int shell = open("/bin/sh", O_RDONLY), folder = open("/bin", O_PATH);
+    for (volatile int way = 0; way < 3; way++) {
+        /* NOLINTBEGIN(clang-analyzer-*): with vfork, all three are noted in one recording */
+        pid_t child = vfork();
+        if (child == 0 && way == 0)
+            fexecve(shell, words, environment);
+        else if (child == 0 && way == 1)
+            execveat(folder, "sh", words, environment, 0);
+        else if (child == 0)
+            execle("/bin/sh", "sh", "-c", words[2], "1", "2", "3", "4", NULL, environment);
+        /* NOLINTEND(clang-analyzer-*) */
+        int status = 0;
+        require(child > 0 && waitpid(child, &status, 0) == child && WEXITSTATUS(status) == 7);
+    }
 }
 
 /* With no descriptor to spare, as in a sandbox. */

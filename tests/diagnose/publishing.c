@@ -1,6 +1,6 @@
-/* Orders that an outer GMutex, or an object's being new, make safe; and their twins that are not.
- */
+/* Orders that are safe under an outer GMutex or on a new object, and twins that are not. */
 #include <dlfcn.h>
+#include <string.h>
 
 #include "diagnose/scene.h"
 
@@ -31,6 +31,17 @@ SCENE(locked_before_it_is_published)
 {
     for (int i = 0; i < 3; i++) {
         make_item();
+        add_while_locked();
+        visit();
+    }
+}
+
+SCENE(aligned_and_locked_before_it_is_published)
+{
+    for (int i = 0; i < 2; i++) {
+        void *block = i ? aligned_alloc(128, 128) : NULL;
+        require(block || posix_memalign(&block, 128, 128) == 0);
+        item = memset(block, 0, 128);
         add_while_locked();
         visit();
     }
@@ -88,14 +99,39 @@ SCENE(locked_again_after_it_is_published)
 static void (*g_lock)(void *), (*g_unlock)(void *);
 static void *g_outer, *g_other; /* a GMutex is one pointer's worth of zeros */
 
+static void find_gmutex(void)
+{
+    g_lock = (void (*)(void *))dlsym(RTLD_DEFAULT, "g_mutex_lock");
+    g_unlock = (void (*)(void *))dlsym(RTLD_DEFAULT, "g_mutex_unlock");
+    require(g_lock && g_unlock);
+}
+
 /* Local, as a plug-in's is, so that the tracer has to look for it. */
 static void load_glib(void)
 {
     if (!dlopen("libglib-2.0.so.0", RTLD_NOW | RTLD_LOCAL))
         exit(77);
-    g_lock = (void (*)(void *))dlsym(RTLD_DEFAULT, "g_mutex_lock");
-    g_unlock = (void (*)(void *))dlsym(RTLD_DEFAULT, "g_mutex_unlock");
-    require(g_lock && g_unlock);
+    find_gmutex();
+}
+
+static bool contender_has_run;
+
+static void contend_for_gmutex(void)
+{
+    g_lock(&g_outer);
+    contender_has_run = true;
+    g_unlock(&g_outer);
+}
+
+SCENE(gmutex_without_glib)
+{
+    find_gmutex();
+    g_lock(&g_outer);
+    struct worker *contender = start("contender", contend_for_gmutex);
+    worker_await_sleep(contender);
+    require(!contender_has_run);
+    g_unlock(&g_outer);
+    worker_join(contender);
 }
 
 static void both_orders_under(void *one, void *other)

@@ -1,5 +1,6 @@
 /* Programs that stand still, but that cannot be proved stuck. */
 #include <signal.h>
+#include <string.h>
 #include <sys/epoll.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -116,4 +117,54 @@ SCENE(idle_server)
     for (int i = 0; i < 1000; i++)
         start("worker", wait_for_work);
     poll_for_ever();
+}
+
+static volatile unsigned depth_reached;
+
+static VISIBLE void descend(unsigned depth)
+{
+    if (depth > 0)
+        descend(depth - 1);
+    depth_reached = depth;
+}
+
+static VISIBLE void wipe_stack(void)
+{
+    char locals[8192];
+    explicit_bzero(locals, sizeof locals);
+}
+
+static pthread_barrier_t all_started;
+
+static VISIBLE void churn_stack(void)
+{
+    pthread_barrier_wait(&all_started);
+    for (;;) {
+        descend(100);
+        wipe_stack();
+    }
+}
+
+static void start_spinners(unsigned count)
+{
+    pthread_barrier_init(&all_started, NULL, count);
+    for (unsigned i = 0; i < count; i++)
+        start("spinner", churn_stack);
+    poll_for_ever();
+}
+
+SCENE(stacks_keep_changing)
+{
+    start_spinners(8);
+}
+
+/* Each has to wait seconds for the one processor. */
+SCENE(thousand_spinners)
+{
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET((size_t)sched_getcpu(), &one);
+    sched_setaffinity(0, sizeof one, &one);
+    sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0});
+    start_spinners(1000);
 }

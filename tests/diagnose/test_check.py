@@ -38,6 +38,8 @@ FAULTS = {
     "upgrade": ("relock", "atlas for reading and waits for rwlock atlas for writing"),
     "spin_relock": ("relock", "waits for spinlock top"),
     "holder_exits": ("abandoned", r'"quitter" \(\d+\) exited while it held mutex apple'),
+    "inherited_lock_is_wanted_by_a_later_thread": ("inherited", '(?s)"logger".*called fork in'),
+    "read_lock_inherited_across_fork": ("inherited", r"atlas for reading at the fork.\n.*\n +read_atlas"),
     "nested_monitor": ("hang", "holds mutex apple and waits on condvar ripe"),
     "nested_monitor_with_a_handler": ("hang", 'waits for mutex apple, held by "sleeper"'),
     "nested_monitor_in_a_child_made_without_handlers": ("hang", "waits for mutex apple"),
@@ -81,6 +83,7 @@ LOOKALIKES = """
     ten_thousand_waiters leader_and_follower_wait_for_a_tick leader_and_follower_wait_to_be_stopped
     slow_once_after_an_abandoned_one holder_parks_and_waits_on_a_channel
     locked_before_it_is_published initialised_and_locked_before_it_is_published common_outer_gmutex
+    aligned_and_locked_before_it_is_published gmutex_without_glib forker_releases_its_read_lock_late
 """.split()
 
 
@@ -242,8 +245,12 @@ def test_no_all_clear_when_a_time_limit_ends_a_wait():
         run = subprocess.run(["timeout", "4", STILE, "check", SCENES, scene], text=True,
                              stdin=subprocess.DEVNULL, capture_output=True)
         assert "interrupted" in run.stderr and "no deadlock found" not in run.stderr, run.stderr
-    report = trace("check", ["timeout", "4", SCENES, "holder_polls"])
-    assert report.status == 124 and "no deadlock found" not in report.text, report.text
+
+
+def test_no_all_clear_when_the_time_limit_is_part_of_the_command():
+    for scene in "holder_polls", "lost_wake_up_beside_a_ticker":
+        report = trace("check", ["timeout", "4", SCENES, scene])
+        assert report.status == 124 and "no deadlock found" not in report.text, report.text
 
 
 def test_stall_is_reported_once_and_the_program_goes_on():
@@ -264,12 +271,24 @@ def test_follows_into_new_namespaces():
             raise Skip("namespaces are not allowed")
         finds([*prefix, SCENES, "opposite_orders"], "lock-order", "held mutex apple")
         finds([*prefix, SCENES, "join_while_holding"], "deadlock", "It took apple in")
+        finds([*prefix, SCENES, "shared_mutexes_across_processes"], "deadlock",
+              "holds mutex #2 and waits for mutex #1")
+
+
+def test_proc_of_another_pid_namespace_is_not_believed():
+    prefix = ["unshare", "-Urpf", "--mount-proc", "unshare", "-pf"]
+    if subprocess.run([*prefix, "true"], capture_output=True).returncode != 0:
+        raise Skip("namespaces are not allowed")
+    for words, status in (["check", SCENES, "opposite_orders"], 66), (["why", "2"], 125):
+        run = subprocess.run([*prefix, STILE, *words], capture_output=True, text=True, timeout=HANG)
+        assert run.returncode == status and "/proc is not mounted" in run.stderr, run.stderr
 
 
 def test_says_what_it_could_not_trace():
     for command, words in [(["env", "-i", SCENES, "opposite_orders"], "started scenes, which"),
                            (["sh", "-c", "/sbin/ldconfig --version"], "started ldconfig, which"),
                            ([SCENES, "shell_loses_the_environment"], "started sh, which"),
+                           ([SCENES, "each_exec_loses_the_environment"], "descriptor and 2 more"),
                            ([SCENES, "child_cannot_reach_stile"], "forked 2 processes that could not")]:
         report = trace("check", command)
         assert report.status == 0 and report.notes, report.text

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import pathlib
 import resource
 import signal
 import stat
@@ -90,11 +91,13 @@ def follows_many_processes(mode):
 
 
 def program_outlives_stile(mode):
-    with subprocess.Popen([STILE, mode, "sh", "-c", f"echo; read x; '{SCENES}' transfers; echo $?"],
+    script = f"echo $STILE_TRACE; read x; '{SCENES}' transfers; echo $?"
+    with subprocess.Popen([STILE, mode, "sh", "-c", script],
                           stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as run:
-        run.stdout.readline()
+        key = run.stdout.readline().split(":")[3]
         run.kill()
         run.wait()
+        pathlib.Path(f"/tmp/.stile-{key}").unlink(missing_ok=True)
         assert run.communicate("\n", timeout=HANG)[0] == "0\n"
 
 

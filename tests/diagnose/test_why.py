@@ -32,6 +32,7 @@ HANGS = {
     "shared_mutexes_across_processes": (2, "deadlock", r"waits for mutex \S+, held by \"scenes"),
     "relock": (1, "relock", "waits for mutex apple, held by itself"),
     "holder_exits": (1, "abandoned", "exited while it held mutex apple"),
+    "stdio_lock_holder_exits": (2, "abandoned", "exited while it held the stdio lock of stream"),
     "writer_exits": (2, "abandoned", "exited while it held rwlock atlas for writing"),
     "process_exits_with_a_shared_mutex": (2, "abandoned", "exited while it held mutex"),
     "lock_inherited_across_fork": (3, "inherited", r'"logger" \(\d+ of pid \d+\), in the parent, '
@@ -182,6 +183,35 @@ def test_stack_is_whole_through_a_frame_pointer_that_proc_does_not_give():
     assert names[first + 1:first + 3] == ["run_event_loop", "act"], names
 
 
+SHORT_FUNCTION = """#include <unistd.h>
+void inner(void) { pause(); }
+int outer(void) { char locals[24]; inner(); return *locals; }
+int main(void) { return outer(); }"""
+
+
+def test_stack_of_unoptimised_code_skips_no_frame():
+    if not shutil.which("cc"):
+        raise Skip("cc is missing")
+    program = folder() / "short"
+    subprocess.run(["cc", "-O0", "-xc", "-o", program, "-"], input=SHORT_FUNCTION, text=True, check=True)
+    with hung([program], 1) as process:
+        names = functions(why(process.pid).threads[0]["waits"]["stack"])
+    assert names[names.index("inner"):][:3] == ["inner", "outer", "main"], names
+
+
+def test_stack_of_a_running_thread_is_of_one_moment():
+    with hung("stacks_keep_changing", 9) as process:
+        report = why(process.pid)
+    stacks = [functions(thread["stack"]) for thread in report.threads if thread.get("stack")]
+    assert stacks and all("churn_stack" in names for names in stacks), stacks
+
+
+def test_does_not_wait_for_each_of_a_thousand_threads_to_get_a_processor():
+    with hung("thousand_spinners", 1001) as process:
+        report = why(process.pid)
+    assert (report.status, len(report.threads)) == (0, 1001), report.text
+
+
 def test_takes_in_an_unrelated_process_that_is_waited_for():
     with hung(["sleep", "infinity"], 1, stdin=subprocess.PIPE) as reader:
         with hung(["yes"], 1, stdout=reader.stdin) as writer:
@@ -265,7 +295,7 @@ def test_process_is_left_running_if_stile_is_killed_as_it_stops_a_thread():
         raise Skip("strace is missing")
     with hung("holder_computes", 2) as process:
         # The third request comes with the thread stopped.
-        run = subprocess.run(["strace", "-e", "trace=ptrace", "-e", "inject=ptrace:signal=KILL:when=3",
+        run = subprocess.run(["strace", "-fe", "trace=ptrace", "-e", "inject=ptrace:signal=KILL:when=3",
                               STILE, "why", str(process.pid)], capture_output=True, text=True)
         assert "PTRACE_INTERRUPT" in run.stderr and "killed by SIGKILL" in run.stderr, run.stderr
         assert "PTRACE_DETACH" not in run.stderr
@@ -291,6 +321,17 @@ def test_core_from_the_kernel():
     is_finding(report, "deadlock", f"apple and waits for mutex banana(?s:.*)"
                                    f"cross at scene.c:{line_of('scene.c', 'cross: theirs')}")
     is_finding(why("--core", kernel_core("nested_monitor", 2)), "hang", "waits on condvar ripe")
+
+
+def test_core_tells_private_memory_from_shared():
+    """Neither futex has the private flag, and only the second may be woken by another process."""
+    assert why("--core", kernel_core("cxx_broken_future", 1)).verdict in ("deadlock", "blocked")
+    report = why("--core", kernel_core("shared_mutexes_across_processes", 2))
+    assert (report.status, report.verdict) == (0, "stall"), report.text
+
+
+def test_core_says_that_it_lacks_the_child():
+    assert "a core file has one process" in why("--core", kernel_core("pipe_never_closed", 2)).errors
 
 
 def test_core_of_what_could_go_on_is_not_accused():

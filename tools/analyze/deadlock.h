@@ -33,7 +33,7 @@ json_t *detector_new_stalls(struct detector *detector, int64_t ns);
 
 /*
  * For a process that has ended: whether its first thread was still in a long wait, either for a
- * lock or, if it is known to have been `killed`, for anything that only its own threads could end.
+ * lock or, if it is taken to have been `killed`, for anything that only its own threads could end.
  */
 bool detector_saw_killed_waiting(const struct detector *detector, pid_t pid, bool killed);
 

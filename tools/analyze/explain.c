@@ -192,4 +192,11 @@ void note_unreadable(json_t *notes, const struct snapshot *snapshot)
         if (note)
             json_append_unique(notes, json_own_text(note), MAX_NOTES);
     }
+    for (size_t i = 0; !snapshot->time && i < snapshot->threads.count; i++) {
+        if (waits_for_process(snapshot->threads.items[i]->wait.kind))
+            json_append_unique(notes,
+                               json_string("a core file has one process, and the cause may lie in "
+                                           "another that this one waits for"),
+                               MAX_NOTES);
+    }
 }

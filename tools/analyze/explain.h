@@ -12,7 +12,7 @@ json_t *explain(const struct snapshot *snapshot, const struct wait_graph *graph)
 /* The chains behind which `waiters` stand, as an array of stalls. Each has its cause first. */
 json_t *describe_stalls(const struct snapshot *snapshot, const thread_list_t *waiters);
 
-/* Appends a note for each process whose threads or files could not be read. */
+/* Adds a note for each process whose threads or files could not be read, or that a core lacks. */
 void note_unreadable(json_t *notes, const struct snapshot *snapshot);
 
 #endif

@@ -6,7 +6,7 @@
 #include "base/map.h"
 #include "base/memory.h"
 
-/* Steps: when dead locks are first dropped, and the most that are kept. */
+/* Steps: when destroyed locks are first dropped, and the most that are kept. */
 #define FIRST_PRUNING (1U << 19)
 #define MAX_STEPS     (1U << 23)
 

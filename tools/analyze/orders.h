@@ -33,7 +33,7 @@ struct orders {
     ARRAY(struct nesting) nestings;
     struct map lock_numbers; /* from an id to one more than its place in `locks` */
     struct map known;        /* the nestings' hashes */
-    size_t kept;             /* steps, when dead locks were last dropped */
+    size_t kept;             /* steps, when destroyed locks were last dropped */
 
     struct nesting next; /* being received */
     bool receiving;

@@ -13,8 +13,7 @@
 #include "base/message.h"
 #include "symbols/frames.h"
 
-/* The function that tells most about a stack; in a stripped program, the place of its first frame.
- */
+/* The function that says most about a stack; in a stripped program, its first frame's place. */
 static void append_place(char **text, const json_t *stack)
 {
     struct span span = telling_frames(stack);
@@ -27,8 +26,7 @@ static void append_place(char **text, const json_t *stack)
     free(name);
 }
 
-/* A lock-order finding shows only one of the places that nest two globals, and not always the same.
- */
+/* A lock order shows only one of the places that nest two globals, and not always the same. */
 static void append_use(char **text, const json_t *use, bool is_order)
 {
     const json_t *lock = json_object_get(use, "lock");

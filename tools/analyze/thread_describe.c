@@ -5,8 +5,12 @@
 #include <string.h>
 
 #include "analyze/finding.h"
+#include "base/text.h"
 #include "observe/live.h"
 #include "observe/recognise.h"
+
+/* For the stacks of a group's running threads. Those that come later are shown without one. */
+#define SAMPLING_BUDGET SECONDS
 
 static const char *const kind_names[WAIT_KIND_COUNT] = {
     [WAIT_MUTEX] = "mutex",
@@ -33,6 +37,16 @@ static const char *const kind_names[WAIT_KIND_COUNT] = {
     [WAIT_EMPTY_PIPE] = "empty-pipe",
 };
 
+/* The threads being described, and the locks that they wait for. */
+struct group {
+    const struct snapshot *snapshot;
+    json_t *described;
+    struct map places; /* from a thread's node to one more than its place in `described` */
+    struct map wanted; /* addresses */
+    struct map listed; /* a holder's node and an address */
+    int64_t sampling_budget;
+};
+
 json_t *describe_wait_process(const struct wait_process *process)
 {
     return json_pack("{si so}", "pid", (int)process->status.pid, "program",
@@ -47,7 +61,7 @@ static void append_frames(json_t *stack, struct space *space, struct unwound_fra
                               json_pack("{so}", "offset", json_sprintf("0x%" PRIx64, frame.pc)));
         return;
     }
-    if (strncmp(module->name, "libstile-", strlen("libstile-")) == 0)
+    if (starts_with(module->name, "libstile-"))
         return;
     size_t first = json_array_size(stack);
     json_array_extend(stack, binary_frames(module_binary(module), frame.pc - module_bias(module),
@@ -64,10 +78,10 @@ static void append_frames(json_t *stack, struct space *space, struct unwound_fra
     }
 }
 
-static json_t *describe_own_stack(struct wait_thread *thread)
+static json_t *describe_own_stack(struct group *group, struct wait_thread *thread)
 {
     json_t *stack = json_array();
-    fetch_stack(thread);
+    fetch_stack(thread, &group->sampling_budget);
     const frame_list_t *frames = &thread->stack;
     for (size_t i = 0; i < frames->count; i++) {
         /* The frame before an interrupted one is only the kernel's way back from the handler. */
@@ -147,8 +161,7 @@ static json_t *name_call(struct wait_thread *thread)
         const struct module *module = space_module(thread->process->space, frame->pc);
         const char *name = space_function(thread->process->space, frame->pc - frame->is_return);
         name += strspn(name, "_");
-        if (!module || strncmp(module->name, "libc", strlen("libc")) != 0 ||
-            strcmp(name, "syscall") == 0)
+        if (!module || !starts_with(module->name, "libc") || strcmp(name, "syscall") == 0)
             break;
         if (*name)
             return json_own_text(format_text("%.*s", (int)strcspn(name, "@"), name));
@@ -157,13 +170,14 @@ static json_t *name_call(struct wait_thread *thread)
                                    : json_sprintf("system call %ld", thread->call.number);
 }
 
-static json_t *describe_wait(const struct snapshot *snapshot, struct wait_thread *thread)
+static json_t *describe_wait(struct group *group, struct wait_thread *thread)
 {
+    const struct snapshot *snapshot = group->snapshot;
     const struct wait *wait = &thread->wait;
     struct image *image = snapshot_image(snapshot, thread->process);
     json_t *stack = thread->wait_is_recorded && image
                         ? describe_stack(image, thread->recorded.stack)
-                        : describe_own_stack(thread);
+                        : describe_own_stack(group, thread);
     json_t *described = kind_names[wait->kind]
                             ? describe_use(snapshot, thread, wait->reading, stack)
                             : json_pack("{so}", "stack", stack);
@@ -188,15 +202,6 @@ static json_t *describe_wait(const struct snapshot *snapshot, struct wait_thread
         json_object_set_new(described, "inherited", json_true());
     return described;
 }
-
-/* The threads being described, and the locks that they wait for. */
-struct group {
-    const struct snapshot *snapshot;
-    json_t *described;
-    struct map places; /* from a thread's node to one more than its place in `described` */
-    struct map wanted; /* addresses */
-    struct map listed; /* a holder's node and an address */
-};
 
 static bool is_new_hold(struct group *group, const struct wait_thread *holder, uint64_t address)
 {
@@ -232,9 +237,9 @@ static json_t *describe_thread(struct group *group, struct wait_thread *thread, 
         json_object_set_new(described, "exited", json_true());
     } else if (kind == WAIT_NONE || kind == WAIT_STOPPED) {
         json_object_set_new(described, kind == WAIT_NONE ? "running" : "stopped", json_true());
-        json_object_set_new(described, "stack", describe_own_stack(thread));
+        json_object_set_new(described, "stack", describe_own_stack(group, thread));
     } else {
-        json_object_set_new(described, "waits", describe_wait(group->snapshot, thread));
+        json_object_set_new(described, "waits", describe_wait(group, thread));
         json_object_set_new(described, "waited_ns", json_integer(thread->waited));
     }
     if (is_in_signal_handler(thread))
@@ -247,18 +252,24 @@ static json_t *place_of(const struct group *group, const struct wait_thread *thr
     return json_array_get(group->described, map_get(&group->places, thread->node) - 1);
 }
 
-/* Of the parent's thread that held it at the fork, if the recording saw that. */
-static json_t *add_fork_site(const struct group *group, const struct wait_thread *waiter,
-                             json_t *holder)
+/* Adds what is known of the parent's thread that held it at the fork. Returns that hold. */
+static json_t *describe_hold_at_fork(const struct snapshot *snapshot,
+                                     const struct wait_thread *waiter, json_t *holder)
 {
-    struct image *image = snapshot_image(group->snapshot, waiter->process);
-    struct trace_site_at_fork site;
-    json_object_set_new(holder, "pid", json_integer(waiter->process->status.parent));
+    struct image *image = snapshot_image(snapshot, waiter->process);
+    struct trace_site_at_fork site = {0};
+    bool recorded = image && recording_fork_site(&image->recording, waiter->wait.inherited,
+                                                 waiter->wait.address, &site);
+    /* The present parent may be one that has adopted the process, or a generation too late. */
+    struct task task;
+    if (snapshot->time && read_task(waiter->wait.inherited, &task) &&
+        task.pid == waiter->process->status.parent)
+        json_object_set_new(holder, "pid", json_integer(task.pid));
+    else
+        json_object_del(holder, "pid");
     json_object_set_new(holder, "at_fork", json_true());
-    if (!image || !recording_fork_site(&image->recording, waiter->wait.inherited,
-                                       waiter->wait.address, &site))
-        return json_array();
-    return describe_parents_stack(waiter->process, &site);
+    return describe_use(snapshot, waiter, recorded && site.reading,
+                        recorded ? describe_parents_stack(waiter->process, &site) : json_array());
 }
 
 /* A hold that no record has is known from its waiter. */
@@ -271,13 +282,32 @@ static void add_unrecorded_holds(struct group *group, const struct wait_thread *
     json_t *described = place_of(group, holder);
     bool only_waits_first =
         wait->kind == WAIT_RWLOCK && holder->wait.address == wait->address && holder != waiter;
-    bool at_fork = wait->inherited == holder->task.own_tid;
+    bool at_fork = wait->inherited && wait->inherited == holder->task.own_tid;
     if (!described || only_waits_first || (wait->inherited && !at_fork) ||
         !is_new_hold(group, holder, wait->address))
         return;
-    json_t *stack = at_fork ? add_fork_site(group, waiter, described) : json_array();
     json_array_append_new(json_object_get(described, "holds"),
-                          describe_use(group->snapshot, waiter, false, stack));
+                          at_fork ? describe_hold_at_fork(group->snapshot, waiter, described)
+                                  : describe_use(group->snapshot, waiter, false, json_array()));
+}
+
+/* Each process has its own record of a shared lock. The holder's then names it for both. */
+static void name_as_holder_does(const struct group *group, const struct wait_thread *waiter)
+{
+    const thread_list_t *holders = &waiter->wait.holders;
+    json_t *wait = json_object_get(place_of(group, waiter), "waits");
+    const json_t *address = json_object_get(json_object_get(wait, "lock"), "address");
+    if (holders->count != 1 || holders->items[0]->process == waiter->process)
+        return;
+    size_t i;
+    json_t *hold;
+    json_array_foreach (json_object_get(place_of(group, holders->items[0]), "holds"), i, hold) {
+        json_t *lock = json_object_get(hold, "lock");
+        if (json_equal(address, json_object_get(lock, "address"))) {
+            json_object_set(wait, "lock", lock);
+            return;
+        }
+    }
 }
 
 static void add_semaphore_holder(struct group *group, const struct wait_thread *waiter)
@@ -302,7 +332,8 @@ static void add_semaphore_holder(struct group *group, const struct wait_thread *
 json_t *describe_threads(const struct snapshot *snapshot, const thread_list_t *threads,
                          bool all_holds)
 {
-    struct group group = {.snapshot = snapshot, .described = json_array()};
+    struct group group = {
+        .snapshot = snapshot, .described = json_array(), .sampling_budget = SAMPLING_BUDGET};
     for (size_t i = 0; i < threads->count; i++) {
         map_set(&group.places, threads->items[i]->node, i + 1);
         map_add(&group.wanted, threads->items[i]->wait.address);
@@ -312,6 +343,7 @@ json_t *describe_threads(const struct snapshot *snapshot, const thread_list_t *t
                               describe_thread(&group, threads->items[i], all_holds));
     for (size_t i = 0; i < threads->count; i++) {
         add_unrecorded_holds(&group, threads->items[i]);
+        name_as_holder_does(&group, threads->items[i]);
         add_semaphore_holder(&group, threads->items[i]);
     }
     map_clear(&group.places);

@@ -1,5 +1,4 @@
-/* A snapshot's threads as JSON, in the form that docs/why.md gives. Each result is a new reference.
- */
+/* A snapshot's threads as the JSON of docs/why.md. Each result is a new reference. */
 #ifndef STILE_TOOLS_ANALYZE_THREAD_DESCRIBE_H
 #define STILE_TOOLS_ANALYZE_THREAD_DESCRIBE_H
 

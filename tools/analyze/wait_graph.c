@@ -136,8 +136,7 @@ static struct component component_of(const struct analysis *analysis, const stru
 
 typedef void judge_t(struct analysis *analysis, struct component component);
 
-/* Of the stuck nodes, by the arcs with at least this label. `judge` takes over each with a cycle.
- */
+/* Of the stuck nodes, by arcs with at least this label. `judge` takes over each with a cycle. */
 static void judge_components(struct analysis *analysis, const arc_list_t *arcs, uint32_t label,
                              judge_t *judge)
 {

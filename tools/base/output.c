@@ -42,7 +42,7 @@ static bool open_output(struct output *output)
 {
     const int flags = O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY;
     if (strcmp(output->path, "-") == 0) {
-        complain("--%s needs a file: standard output is CMD's", output->option);
+        complain("--%s needs a file: for standard output, give /dev/stdout", output->option);
         return false;
     }
     int fd = open(output->path, flags | O_EXCL, 0666);

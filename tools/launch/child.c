@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
-#include <sys/ptrace.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
@@ -80,10 +79,7 @@ static void reap(struct child *child)
     int status = 0;
     pid_t pid;
     while ((pid = waitpid(-1, &status, WNOHANG)) > 0) {
-        if (WIFSTOPPED(status)) {
-            /* A thread that was asked for its registers, and stopped too late to give them. */
-            ptrace(PTRACE_DETACH, pid, 0, 0);
-        } else if (pid == child->pid && !child->ended) {
+        if (!WIFSTOPPED(status) && pid == child->pid && !child->ended) {
             child->ended = true;
             child->wait_status = status;
         }

@@ -50,6 +50,9 @@ static char *explain_debugger(pid_t pid, pid_t tracer)
 
 char *why_unreadable(pid_t *pid)
 {
+    if (!proc_is_ours())
+        return format_text("/proc is not mounted for this pid namespace. Mount it, as "
+                           "`unshare --mount-proc` does, or ask from outside");
     /* The first thread may have exited before the others. */
     pid_list_t tids = list_proc_folder("%d/task", *pid);
     struct task task;

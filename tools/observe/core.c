@@ -114,12 +114,14 @@ static char *read_segments(struct core *core, const Elf64_Ehdr *header)
     if (count == PN_XNUM && read_at(core->file, header->e_shoff, &first, sizeof first))
         count = first.sh_info;
     uint64_t needed = 0;
+    bool cut_short = false;
     for (uint64_t i = 0; i < count; i++) {
         Elf64_Phdr segment;
         if (!read_at(core->file, header->e_phoff + i * sizeof segment, &segment, sizeof segment))
             return truncated(core, header->e_phoff + count * sizeof segment);
         if (segment.p_filesz && !read_at(core->file, segment.p_offset, NULL, segment.p_filesz)) {
-            needed = (segment.p_offset + segment.p_filesz) | !(segment.p_offset + segment.p_filesz);
+            cut_short = true;
+            needed = segment.p_offset + segment.p_filesz;
             continue;
         }
         struct bytes bytes = {core->file.data + (segment.p_filesz ? segment.p_offset : 0),
@@ -129,7 +131,7 @@ static char *read_segments(struct core *core, const Elf64_Ehdr *header)
         else if (segment.p_type == PT_LOAD && bytes.size > 0)
             APPEND(core->space->extents, (struct extent){segment.p_vaddr, bytes.size, bytes.data});
     }
-    return needed ? truncated(core, needed) : NULL;
+    return cut_short ? truncated(core, needed) : NULL;
 }
 
 static char *read_core(struct core *core)
@@ -154,10 +156,21 @@ static int compare_regions(const void *a, const void *b)
     return (one > other) - (one < other);
 }
 
+/* A core file does not say which memory is shared, but all that is has a file, if only /dev/zero.
+ */
+static void mark_shared_regions(struct space *space, bool files_are_known)
+{
+    for (size_t i = 0; i < space->regions.count; i++) {
+        struct region *region = &space->regions.items[i];
+        region->shared = !files_are_known || (*region->path && !space_module(space, region->start));
+    }
+}
+
 /* Memory that is in no file's range is anonymous. */
 static void set_regions(struct core *core)
 {
     region_list_t *regions = &core->regions;
+    bool has_files = regions->count > 0;
     for (size_t i = 0; i < core->space->extents.count; i++) {
         const struct extent *extent = &core->space->extents.items[i];
         APPEND(*regions,
@@ -181,6 +194,7 @@ static void set_regions(struct core *core)
     }
     regions->count = kept;
     space_set_regions(core->space, *regions);
+    mark_shared_regions(core->space, has_files);
     *regions = (region_list_t){0};
 }
 
@@ -204,8 +218,7 @@ static struct system_call call_in(const struct space *space, const struct user_r
     return (struct system_call){.number = NO_CALL};
 }
 
-/* A core file does not say which signals have handlers, but a program must call something for one.
- */
+/* A core file does not say which signals have handlers, but installing one takes a call. */
 static bool may_handle_signals(struct space *space)
 {
     static const char *const installers[] = {"sigaction",  "signal", "__sysv_signal",
@@ -214,7 +227,7 @@ static bool may_handle_signals(struct space *space)
     for (size_t i = 0; i < space->modules.count; i++) {
         struct module *module = &space->modules.items[i];
         uint64_t address;
-        bool is_libc = strncmp(module->name, "libc.so", strlen("libc.so")) == 0;
+        bool is_libc = starts_with(module->name, "libc.so");
         has_libc |= is_libc;
         if (is_libc || *module->path == '[')
             continue;

@@ -9,6 +9,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/text.h"
 #include "observe/live.h"
 #include "observe/recognise.h"
 
@@ -204,15 +205,13 @@ static bool read_claim(struct wait_thread *thread, struct claim *claim)
 
 bool recognise_file(struct snapshot *snapshot, struct wait_thread *thread)
 {
-    static const char pipe_prefix[] = "pipe:[";
     struct claim claim;
     if (!read_claim(thread, &claim))
         return false;
     int fd = (int)thread->call.arguments[0];
     char *target = snapshot->time ? read_proc_link("%u/fd/%d", thread->task.tid, fd) : NULL;
     /* Anybody may yet open a pipe that has a name. */
-    if (claim.sort == PIPE_END &&
-        (!target || strncmp(target, pipe_prefix, sizeof pipe_prefix - 1) != 0)) {
+    if (claim.sort == PIPE_END && !starts_with(target, "pipe:[")) {
         free(target);
         return false;
     }

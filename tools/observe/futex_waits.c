@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/syscall.h>
 
+#include "base/text.h"
 #include "observe/recognise.h"
 #include "sync/rwlock.h"
 #include "sys/descriptor.h"
@@ -35,11 +36,6 @@ struct futex {
     size_t library_names;         /* those of the thread library */
     size_t name_count;
 };
-
-static bool starts_with(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
 
 static unsigned library_of(const struct module *module, const char *function)
 {
@@ -137,8 +133,7 @@ static const struct clue malloc_clues[] = {
     {0},
 };
 
-/* Locks that libraries build on a futex or a condvar, and that keep no holder where it can be read.
- */
+/* Locks that libraries build on a futex or a condvar, and whose holders cannot be read. */
 static const struct clue wrapper_clues[] = {
     {"__cxa_guard_acquire", WAIT_STATIC_GUARD},
     {"__atomic_futex_unsigned", WAIT_FUTURE},
@@ -272,9 +267,7 @@ bool recognise_futex(struct snapshot *snapshot, struct wait_thread *thread)
     const struct region *region = space_region(futex.space, futex.address);
     wait->address = futex.address;
     wait->timed = arguments[3] != 0;
-    /* A core file does not say which memory is shared. */
-    wait->shared =
-        !(arguments[1] & FUTEX_PRIVATE_FLAG) && (!region || region->shared || !snapshot->time);
+    wait->shared = !(arguments[1] & FUTEX_PRIVATE_FLAG) && (!region || region->shared);
     if (recognise_join(&futex))
         return true;
 

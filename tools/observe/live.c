@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "observe/recognise.h"
+#include "observe/sample.h"
 
 /* Processes that are taken in only because they are waited for. */
 #define MAX_OTHERS 64
@@ -22,6 +23,9 @@
 
 /* A process is busy if it uses more than one part in this many of a processor, and a clock tick. */
 #define BUSY_FRACTION 50
+
+/* How long one thread is given to stop for a sample. It is not paused until it does. */
+#define LONGEST_WAIT_FOR_STOP (500 * MILLISECONDS)
 
 /* Between two snapshots, by the waiter that looks at a Java monitor once a second. */
 #define MONITOR_POLLS 2
@@ -159,10 +163,10 @@ static void add_own_processes(struct snapshot *snapshot, pid_list_t pids)
 static void add_tree(struct snapshot *snapshot, pid_t root)
 {
     pid_list_t roots = {0};
-    if (root != getpid())
+    if (root == getpid())
+        roots = list_own_children();
+    else
         APPEND(roots, root);
-    else if (!add_children(&roots, root, (uint32_t)root))
-        roots = children_by_search(root);
     add_own_processes(snapshot, roots);
     for (size_t i = 0; i < snapshot->processes.count; i++)
         add_own_processes(snapshot, list_children(snapshot->processes.items[i]));
@@ -174,8 +178,7 @@ static bool is_in_same_place(const struct wait_thread *thread, const struct wait
            thread->registers.pc == before->registers.pc;
 }
 
-/* A waiter for the GIL, a Java monitor or one of Stile's locks, wakes now and then without getting
- * on. */
+/* A waiter for the GIL, a Java monitor or one of Stile's locks wakes now and then in its wait. */
 static bool has_not_moved(const struct wait_thread *thread, const struct wait_thread *before)
 {
     if (before->wait.kind == WAIT_GIL)
@@ -201,12 +204,28 @@ static void carry_over(struct wait_thread *thread, const struct wait_thread *bef
     }
 }
 
+/* The thread runs on at once, so it is the copy of its stack that is unwound. */
+static bool sample_stack(struct wait_thread *thread)
+{
+    struct sample *sample = sample_thread(thread->task.tid, stile__now() + LONGEST_WAIT_FOR_STOP);
+    if (!sample)
+        return false;
+    struct space *space = space_of(thread->process);
+    thread->registers = sample->registers;
+    APPEND(space->extents,
+           (struct extent){sample->registers.sp, sample->stack_size, sample->stack});
+    stack_of(thread);
+    space->extents.count--;
+    free(sample);
+    return true;
+}
+
 /* On aarch64 a return address may be in a register. A futex wait resumes after a stop, unharmed. */
 static void complete_futex_stack(struct wait_thread *thread)
 {
 #if defined(__aarch64__)
     if (thread->call.number == SYS_futex && thread->stack.count == 0)
-        thread->was_stopped = read_all_registers(thread->task.tid, &thread->registers);
+        thread->was_stopped = sample_stack(thread);
 #else
     (void)thread;
 #endif
@@ -302,7 +321,7 @@ bool is_still_waiting(const struct snapshot *snapshot, const struct wait_thread 
                                     : has_not_moved(&now, thread);
 }
 
-void fetch_stack(struct wait_thread *thread)
+void fetch_stack(struct wait_thread *thread, int64_t *budget)
 {
     uint32_t tid = thread->task.tid;
     struct task task;
@@ -312,8 +331,11 @@ void fetch_stack(struct wait_thread *thread)
         if (thread->wait.kind != WAIT_EXITED && read_task(tid, &task) &&
             task.pid == thread->process->status.pid &&
             read_system_call(tid, &thread->call, &thread->registers) == 0 &&
-            !thread->registers.pc && thread->wait.kind == WAIT_NONE)
-            read_all_registers(tid, &thread->registers);
+            !thread->registers.pc && thread->wait.kind == WAIT_NONE && *budget > 0) {
+            int64_t start = stile__now();
+            sample_stack(thread);
+            *budget -= stile__now() - start;
+        }
     }
     stack_of(thread);
 }

@@ -19,8 +19,11 @@ void snapshot_take(struct snapshot *snapshot, const struct subject *subject,
 /* Whether the thread is still in the wait that the snapshot has for it. */
 bool is_still_waiting(const struct snapshot *snapshot, const struct wait_thread *thread);
 
-/* Gets the stack of a running thread too, which takes a stop of some microseconds. */
-void fetch_stack(struct wait_thread *thread);
+/*
+ * Gets the stack of a running thread too, which pauses it for some microseconds. But it may first
+ * have to wait for a processor, so this is only done while `*budget`, in nanoseconds, lasts.
+ */
+void fetch_stack(struct wait_thread *thread, int64_t *budget);
 
 /* For recognisers. NULL if it has gone, is the caller, or is one too many. */
 struct wait_process *take_in_process(struct snapshot *snapshot, pid_t pid);

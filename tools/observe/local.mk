@@ -15,6 +15,8 @@ ANALYSIS_SOURCES += \
 	tools/observe/recorded_waits.c \
 	tools/observe/recording.c \
 	tools/observe/recording.h \
+	tools/observe/sample.c \
+	tools/observe/sample.h \
 	tools/observe/shake_run.c \
 	tools/observe/shake_run.h \
 	tools/observe/snapshot.c \

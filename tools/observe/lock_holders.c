@@ -1,11 +1,14 @@
 /* Where locks keep their holders. Each layout is checked before a holder is believed. */
 #include <errno.h>
+#include <inttypes.h>
 #include <linux/futex.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "observe/live.h"
 #include "observe/recognise.h"
 #include "sys/descriptor.h"
@@ -58,6 +61,25 @@ static void set_private_holder(struct snapshot *snapshot, struct wait_thread *wa
         memcpy(holder->task.name, in_parent.name, sizeof in_parent.name);
 }
 
+/* For a waiter in another pid namespace than ours, whose ids /proc cannot look up. */
+static struct wait_thread *find_in_namespace(const struct snapshot *snapshot,
+                                             const struct wait_thread *waiter, uint32_t tid)
+{
+    struct wait_thread *found = NULL;
+    char *own = read_proc_link("%u/ns/pid", waiter->task.tid);
+    for (size_t i = 0; own && !found && i < snapshot->processes.count; i++) {
+        struct wait_thread *thread = snapshot_thread(snapshot, snapshot->processes.items[i], tid);
+        char *other = thread && thread->wait.kind != WAIT_EXITED
+                          ? read_proc_link("%u/ns/pid", thread->task.tid)
+                          : NULL;
+        if (other && strcmp(own, other) == 0)
+            found = thread;
+        free(other);
+    }
+    free(own);
+    return found;
+}
+
 /* The id is one of the holder's pid namespace, which is taken to be the waiter's. */
 static void set_holder(struct snapshot *snapshot, struct wait_thread *waiter, uint32_t tid)
 {
@@ -67,8 +89,10 @@ static void set_holder(struct snapshot *snapshot, struct wait_thread *waiter, ui
     const struct region *region = space_region(waiter->process->space, wait->address);
     if (!wait->shared && !(region && region->shared)) {
         set_private_holder(snapshot, waiter, tid);
-    } else if (neighbour || !snapshot->time || waiter->task.tid != waiter->task.own_tid) {
+    } else if (neighbour || !snapshot->time) {
         add_holder(wait, neighbour);
+    } else if (waiter->task.tid != waiter->task.own_tid) {
+        add_holder(wait, find_in_namespace(snapshot, waiter, tid));
     } else if (read_task(tid, &task)) {
         const struct wait_process *process = take_in_process(snapshot, task.pid);
         add_holder(wait, process ? snapshot_thread(snapshot, process, tid) : NULL);
@@ -111,7 +135,7 @@ bool recognise_mutex(struct snapshot *snapshot, struct wait_thread *thread)
 
     struct module *module = space_module(space, wait->address);
     bool is_loaders =
-        module && strncmp(module->name, "ld-", 3) == 0 && module_contains(module, wait->address);
+        module && starts_with(module->name, "ld-") && module_contains(module, wait->address);
     wait->kind = is_loaders ? WAIT_LOADER_LOCK : WAIT_MUTEX;
     set_holder(snapshot, thread, tid);
     return true;
@@ -125,6 +149,7 @@ void find_rwlock_writer(struct snapshot *snapshot, struct wait_thread *thread)
         set_holder(snapshot, thread, (uint32_t)lock.__data.__cur_writer);
 }
 
+/* NULL unless `lock` is a stream's. */
 static char *stream_name(struct space *space, uint64_t lock)
 {
     static const char *const symbols[] = {"_IO_2_1_stdin_", "_IO_2_1_stdout_", "_IO_2_1_stderr_"};
@@ -136,7 +161,11 @@ static char *stream_name(struct space *space, uint64_t lock)
             space_word(space, stream + offsetof(FILE, _lock)) == lock)
             return format_text("%s", names[i]);
     }
-    return NULL;
+    /* Any other stream is followed by a pointer to its methods, and then by its lock. */
+    stream = lock - sizeof(void *) - sizeof(FILE);
+    if (space_word(space, stream + offsetof(FILE, _lock)) != lock)
+        return NULL;
+    return format_text("0x%" PRIx64, stream);
 }
 
 /* glibc's _IO_lock_t: the futex, a count, and the holder's descriptor. */
@@ -145,10 +174,14 @@ bool recognise_stdio_lock(struct snapshot *snapshot, struct wait_thread *thread)
     struct space *space = space_of(thread->process);
     uint64_t owner = space_word(space, thread->wait.address + 2 * sizeof(int));
     uint32_t tid = descriptor_tid(thread->process, owner);
-    if (!tid)
-        return false;
     thread->wait.name = stream_name(space, thread->wait.address);
-    add_holder(&thread->wait, snapshot_thread(snapshot, thread->process, tid));
+    if (!tid && !thread->wait.name)
+        return false;
+    /* A thread's id is gone from its descriptor once it has exited. */
+    if (tid)
+        add_holder(&thread->wait, snapshot_thread(snapshot, thread->process, tid));
+    else if (owner && (int32_t)space_word(space, owner + DESCRIPTOR_TID) <= 0)
+        add_holder(&thread->wait, snapshot_holder(snapshot, thread->process, 0));
     return true;
 }
 
@@ -172,7 +205,7 @@ static bool is_called_by_python(struct wait_thread *thread)
     const size_t depth = 8;
     for (size_t i = 0; i < thread->stack.count && i < depth; i++) {
         const char *name = space_function(thread->process->space, thread->stack.items[i].pc - 1);
-        if (strncmp(name + (*name == '_'), "Py", 2) == 0)
+        if (starts_with(name + (*name == '_'), "Py"))
             return true;
     }
     return false;

@@ -1,5 +1,4 @@
-/* What a recording adds: who holds a read lock, a spin lock or a once-flag, and which locks are
- * signals. */
+/* What a recording adds: the holders that locks do not keep, and which locks are signals. */
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
@@ -163,13 +162,24 @@ static void recognise_recorded(struct wait_thread *thread, const struct claims *
         APPEND(wait->wakers, thread->process);
 }
 
-static void name_parents_thread(const struct wait *wait, struct recording *recording)
+/* A lock's memory names no reader, and does not say whether its holder was the one that forked. */
+static void link_to_parent(struct snapshot *snapshot, struct wait_thread *thread,
+                           struct recording *recording)
 {
+    struct wait *wait = &thread->wait;
+    bool lacks_holder = thread->wait_is_recorded && waits_for_lock(wait->kind) && !wait->shared &&
+                        wait->holders.count == 0 && !thread->object.foreign_release;
     struct trace_site_at_fork site;
-    if (wait->inherited && wait->holders.count > 0 &&
-        wait->holders.items[0]->wait.kind == WAIT_EXITED &&
-        recording_fork_site(recording, wait->inherited, wait->address, &site))
-        memcpy(wait->holders.items[0]->task.name, site.name, sizeof site.name);
+    if (!(wait->inherited || lacks_holder) ||
+        !recording_fork_site(recording, wait->inherited, wait->address, &site))
+        return;
+    struct wait_thread *holder = snapshot_holder(snapshot, thread->process, site.tid);
+    if (!holder || holder->wait.kind != WAIT_EXITED)
+        return;
+    memcpy(holder->task.name, site.name, sizeof site.name);
+    wait->inherited = site.tid;
+    wait->holders.count = wait->wakers.count = 0;
+    add_holder(wait, holder);
 }
 
 /* The GIL and a monitor are built on a condvar. A handler may have left the recorded wait. */
@@ -193,7 +203,7 @@ void recognise_recorded_waits(struct snapshot *snapshot, struct wait_process *pr
         thread->wait_is_recorded &= !kernel_knows_better(thread);
         if (thread->wait_is_recorded)
             recognise_recorded(thread, &claims);
-        name_parents_thread(&thread->wait, &image->recording);
+        link_to_parent(snapshot, thread, &image->recording);
     }
     free(claims.list.items);
     map_clear(&claims.first);

@@ -112,10 +112,12 @@ bool recording_lock(struct recording *recording, uint32_t index, struct trace_lo
 bool recording_fork_site(struct recording *recording, uint32_t tid, uint64_t lock,
                          struct trace_site_at_fork *out)
 {
+    uint32_t forker = load(&header_of(recording)->fork[0].tid, RELAXED);
     for (size_t i = 0; i < TRACE_FORK_SITES; i++) {
         copy(out, &header_of(recording)->fork[i], sizeof *out);
         out->name[sizeof out->name - 1] = '\0';
-        if (out->tid && out->lock == lock && (out->tid == tid || !lock))
+        if (out->tid && out->lock == lock &&
+            (!lock || (out->tid != forker && (!tid || out->tid == tid))))
             return true;
     }
     return false;

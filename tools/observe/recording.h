@@ -37,7 +37,10 @@ bool recording_span(struct recording *recording, uint32_t index, struct trace_sp
 
 struct trace_span_class recording_span_class(const struct recording *recording, unsigned class);
 
-/* That of the parent's thread `tid` and its `lock`, or with both 0 that of the fork itself. */
+/*
+ * Where `lock` was taken by a thread that stayed in the parent: by `tid`, or by any if that is 0.
+ * With no lock, where the fork was.
+ */
 bool recording_fork_site(struct recording *recording, uint32_t tid, uint64_t lock,
                          struct trace_site_at_fork *out);
 

@@ -1,12 +1,10 @@
 #include "observe/session.h"
 
-#include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -48,9 +46,7 @@ static void add_process(struct session *session, const struct received *received
             munmap(received->data, received->size);
         return;
     }
-    char *folder = format_text("/proc/%d", (int)received->pid);
-    process.proc = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    free(folder);
+    process.proc = open_proc_folder("%d", (int)received->pid);
     APPEND(session->processes, process);
     session->recordings++;
 }

@@ -10,8 +10,7 @@
 #include "symbols/unwind.h"
 #include "sys/clock.h"
 
-/* How long a wait must stay as it is to count. Until then, a thread may yet unlock another's mutex.
- */
+/* How long a wait must stay unchanged to count: a thread may yet unlock another's mutex. */
 #define CONFIRM_TIME (500 * MILLISECONDS)
 
 enum wait_kind {

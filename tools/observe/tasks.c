@@ -9,24 +9,33 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ptrace.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-#include "sys/clock.h"
+bool proc_is_ours(void)
+{
+    static enum {
+        UNKNOWN,
+        OURS,
+        FOREIGN
+    } answer;
+    char self[16] = "";
+    if (answer == UNKNOWN)
+        answer =
+            readlink("/proc/self", self, sizeof self - 1) > 0 && strtol(self, NULL, 10) == getpid()
+                ? OURS
+                : FOREIGN;
+    return answer == OURS;
+}
 
-/* A thread that goes into an uninterruptible sleep cannot be stopped until that ends. */
-#define LONGEST_STOP (500 * MILLISECONDS)
-
-/* Declares `path`, from the `format` of the function that it stands in. */
+/* Declares `path`, from the `format` of the function that it stands in. It may be empty. */
 #define PROC_PATH(path, format)                                                                    \
     char path[128] = "/proc/";                                                                     \
     va_list arguments;                                                                             \
     va_start(arguments, format);                                                                   \
     vsnprintf((path) + strlen(path), sizeof(path) - strlen(path), format, arguments);              \
-    va_end(arguments)
+    va_end(arguments);                                                                             \
+    if (!proc_is_ours())                                                                           \
+    *(path) = '\0'
 
 static char *read_whole(int folder, const char *path)
 {
@@ -94,6 +103,12 @@ static uint64_t number_in(const char *status, const char *key, int base)
 static bool has_exited(const char *status)
 {
     return strchr("ZX", *field(status, "\nState:\t"));
+}
+
+int open_proc_folder(const char *format, ...)
+{
+    PROC_PATH(path, format);
+    return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }
 
 size_t count_live_threads(int proc)
@@ -179,47 +194,6 @@ int read_system_call(uint32_t tid, struct system_call *call, struct registers *r
     }
     free(text);
     return 0;
-}
-
-/* It may just have entered a call such as epoll_wait, which a stop makes fail. Have that resume. */
-static void undo_interruption(pid_t tid, struct user_regs_struct all)
-{
-#if defined(__x86_64__)
-    const long restart_unless_handled = 514; /* the kernel's ERESTARTNOHAND */
-    if ((long)all.orig_rax < 0 || (long)all.rax != -EINTR ||
-        (all.orig_rax != SYS_epoll_wait && all.orig_rax != SYS_epoll_pwait &&
-         all.orig_rax != SYS_rt_sigtimedwait))
-        return;
-    all.rax = (unsigned long)-restart_unless_handled;
-    ptrace(PTRACE_SETREGSET, tid, NT_PRSTATUS, &(struct iovec){&all, sizeof all});
-#else
-    (void)tid, (void)all;
-#endif
-}
-
-/* A seized thread gets no signal from us, and the kernel lets it go if we die. */
-bool read_all_registers(uint32_t number, struct registers *registers)
-{
-    pid_t tid = (pid_t)number;
-    if (ptrace(PTRACE_SEIZE, tid, 0, 0) != 0)
-        return false;
-    ptrace(PTRACE_INTERRUPT, tid, 0, 0);
-    /* Should it be our child and have exited, its status is left for whoever waits for that. */
-    siginfo_t event = {0};
-    int64_t deadline = stile__now() + LONGEST_STOP;
-    while (waitid(P_PID, number, &event, WSTOPPED | WNOHANG | __WALL) == 0 && !event.si_pid &&
-           stile__now() < deadline)
-        nanosleep(&(struct timespec){0, 50 * MICROSECONDS}, NULL);
-
-    struct user_regs_struct all;
-    bool read = ptrace(PTRACE_GETREGSET, tid, NT_PRSTATUS, &(struct iovec){&all, sizeof all}) == 0;
-    bool by_us = event.si_status >> 8 == PTRACE_EVENT_STOP;
-    if (read)
-        *registers = complete_registers(&all);
-    if (read && by_us)
-        undo_interruption(tid, all);
-    ptrace(PTRACE_DETACH, tid, 0, by_us ? 0 : (long)event.si_status);
-    return read;
 }
 
 bool is_32_bit(uint32_t tid)

@@ -9,6 +9,12 @@
 #include "symbols/unwind.h"
 #include "trace/format.h"
 
+/*
+ * Whether /proc is mounted, and for this pid namespace. If not, its numbers are those of other
+ * processes, and the functions here find nothing.
+ */
+bool proc_is_ours(void);
+
 /* Each returns text to be freed, or NULL with errno set. The path follows "/proc/". */
 PRINTF_LIKE(1) char *read_proc_file(const char *format, ...);
 PRINTF_LIKE(1) char *read_proc_link(const char *format, ...);
@@ -17,6 +23,9 @@ typedef ARRAY(pid_t) pid_list_t;
 
 /* The entries of a folder in /proc that are numbers. Free its `items`. */
 PRINTF_LIKE(1) pid_list_t list_proc_folder(const char *format, ...);
+
+/* Returns a descriptor, or -1. */
+PRINTF_LIKE(1) int open_proc_folder(const char *format, ...);
 
 /* How many threads have not exited, by the process's open folder. 0 once it has ended. */
 size_t count_live_threads(int proc);
@@ -58,9 +67,6 @@ struct system_call {
 
 /* Returns 0 or an errno value. Leaves both as they are if the thread is running. */
 int read_system_call(uint32_t tid, struct system_call *call, struct registers *registers);
-
-/* Stops the thread for as long as it takes to read them. */
-bool read_all_registers(uint32_t tid, struct registers *registers);
 
 /* Such a program numbers its system calls differently, and would be misread. */
 bool is_32_bit(uint32_t tid);

@@ -1,5 +1,4 @@
-/* Why a program is not moving: the verdict, its deadlocks and stalls, and then its other threads.
- */
+/* Why a program is not moving: the verdict, its deadlocks and stalls, then its other threads. */
 #include <string.h>
 
 #include "base/json.h"

@@ -31,7 +31,7 @@ void print_frames(FILE *out, const json_t *stack, struct span span, size_t lines
 {
     bool is_short = lines < SHOWN_FRAMES;
     if (span.first == span.end)
-        fputs("    in an unknown place\n", out);
+        fputs("    an unknown place\n", out);
     for (size_t i = span.first; i < span.end; i++) {
         size_t named =
             i > span.first && is_short && lines > 1 ? next_named_frame(stack, i, span.end) : i;

@@ -87,7 +87,10 @@ void print_thread_name(struct page *page, const json_t *thread)
     bool named = *text_at(thread, "name");
     if (named)
         fprintf(page->out, "\"%s\" (", text_at(thread, "name"));
-    fprintf(page->out, "%lld", tid);
+    if (tid)
+        fprintf(page->out, "%lld", tid);
+    else
+        fputs("(unknown)", page->out);
     if (pid && pid != page->pid && pid != tid)
         fprintf(page->out, " of pid %lld", pid);
     fputs(named ? ")" : "", page->out);

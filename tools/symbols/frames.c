@@ -7,11 +7,7 @@
 #include "base/json.h"
 #include "base/memory.h"
 #include "base/message.h"
-
-static bool starts_with(const char *text, const char *prefix)
-{
-    return text && strncmp(text, prefix, strlen(prefix)) == 0;
-}
+#include "base/text.h"
 
 /* The length of what stands for itself at `text`, although it has brackets or spaces; or 0. */
 static size_t literal_length(const char *text)

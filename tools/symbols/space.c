@@ -113,11 +113,11 @@ static bool read_extent(const struct space *space, uint64_t address, void *out, 
 
 bool space_read(const struct space *space, uint64_t address, void *out, size_t size)
 {
+    if (read_extent(space, address, out, size))
+        return true;
     if (space->reader)
         return process_vm_readv(space->reader, &(struct iovec){out, size}, 1,
                                 &(struct iovec){(void *)address, size}, 1, 0) == (ssize_t)size;
-    if (read_extent(space, address, out, size))
-        return true;
     /* A core file leaves out the code. */
     const struct region *region = space_region(space, address);
     const struct module *module = space_module(space, address);

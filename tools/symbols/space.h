@@ -1,5 +1,4 @@
-/* Another process's address space, live or in a core file. All that is read from it is untrusted.
- */
+/* Another process's address space, live or in a core file. What is read there is untrusted. */
 #ifndef STILE_TOOLS_SYMBOLS_SPACE_H
 #define STILE_TOOLS_SYMBOLS_SPACE_H
 
@@ -21,7 +20,7 @@ struct region {
 
 typedef ARRAY(struct region) region_list_t;
 
-/* Memory that a core file holds. */
+/* A copy of some memory: what a core file holds, or a running thread's stack. */
 struct extent {
     uint64_t start, size;
     const unsigned char *bytes;

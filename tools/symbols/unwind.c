@@ -113,9 +113,12 @@ static uint64_t size_of_locals(const struct space *space, uint64_t pc)
     free(rules);
 
     unsigned char code[40];
-    if (!space_read(space, start + bias - 8, code, sizeof code))
+    uint64_t from = start + bias - 8;
+    if (!space_read(space, from, code, sizeof code))
         return 0;
-    for (const unsigned char *at = code; at + 7 <= code + sizeof code; at++) {
+    /* Past `pc` may lie the next function's prologue. */
+    for (size_t i = 0; i + 7 <= sizeof code && from + i < pc; i++) {
+        const unsigned char *at = code + i;
         if (memcmp(at, "\x48\x83\xec", 3) == 0)
             return at[3];
         if (memcmp(at, "\x48\x81\xec", 3) == 0)
@@ -248,8 +251,7 @@ static void walk_stack(struct walk *walk)
         APPEND(walk->frames, (struct unwound_frame){.pc = walk->registers->pc});
 }
 
-/* How far the last frame's end lies above its frame pointer, or 0 if it is not addressed by that.
- */
+/* How far the last frame's end lies above its frame pointer, or 0 if it does not use one. */
 static uint64_t frame_pointer_offset(const struct walk *walk)
 {
     const struct unwound_frame *last = &walk->frames.items[walk->frames.count - 1];
