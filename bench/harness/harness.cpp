@@ -32,8 +32,7 @@ Totals first, last;
 Histogram waits;
 std::vector<clockid_t> other_clocks;
 
-/* Threads start when a pipe closes, so that the contender has seen nothing but the kernel's calls.
- */
+/* Threads start when a pipe closes, so the contender has seen nothing but the kernel's calls. */
 struct {
     void (*body)(Worker &, void *);
     void *context;

@@ -9,8 +9,7 @@ using Item = void *;
 /* The capacity of every queue but the small buffer. */
 constexpr unsigned SLOTS = 1024;
 
-/* An item's bits are its producer's index below a serial number. Serial 0 says that no more follow.
- */
+/* An item's bits are its producer's index below a serial number. Serial 0 ends the stream. */
 constexpr unsigned MAX_PAIRS = 16;
 
 template <class Queue> uint64_t produce(Queue &queue, Worker &worker)

@@ -15,8 +15,7 @@ struct accounts;
 struct accounts *accounts_open(const char *path, bool unsafe);
 void accounts_close(struct accounts *accounts);
 
-/* Alone for an AUDIT. If `disk_full`, refuses whatever would change a balance or open an account.
- */
+/* Alone for an AUDIT. If `disk_full`, refuses to change a balance or open an account. */
 struct reply accounts_apply(struct accounts *accounts, const struct request *request,
                             bool disk_full);
 

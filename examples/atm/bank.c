@@ -11,8 +11,7 @@
 #include "bank.h"
 #include "example.h"
 
-/* Batches that may wait for a worker. Past that the submitter waits too, though never for a disk.
- */
+/* Batches that may wait for a worker. Past that the submitter waits too, but never for a disk. */
 #define POOL_CAPACITY 4096
 
 STAILQ_HEAD(batch_queue, batch);

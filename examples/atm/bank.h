@@ -20,8 +20,7 @@ struct batch {
     STAILQ_ENTRY(batch) link;
 };
 
-/* Whether the batch takes no more. An AUDIT stops the whole bank, so a batch ends with its first.
- */
+/* Whether the batch is full. An AUDIT stops the whole bank, so a batch ends with its first. */
 bool batch_is_full(const struct batch *batch);
 
 struct bank *bank_start(struct accounts *accounts, size_t workers);

@@ -105,8 +105,7 @@ void stile__skiplist_unlink(stile_ordmap_t *map, struct node *node);
 /* The first node, which may have no box, or NULL. */
 struct node *stile__skiplist_first(stile_ordmap_t *map);
 
-/* Removes `node` if it is still the first, and returns the box that it had, or NULL. Unlink it
- * next. */
+/* Removes `node` if it is still the first, and returns its box, or NULL. Unlink it next. */
 struct box *stile__skiplist_pop(stile_ordmap_t *map, struct node *node);
 
 #endif

@@ -1,8 +1,7 @@
 /*
  * Rust, GLib, Qt, Abseil and C++'s futures wait on futexes of their own. Before such a wait goes to
  * the kernel, the thread watches the word under the waiting policy, and gives EAGAIN if it changes.
- * That is always a legal outcome: the kernel would say the same to a thread that came a little
- * late.
+ * That is always a legal outcome: the kernel would say the same to a thread that came late.
  */
 #include "posix/futex.h"
 

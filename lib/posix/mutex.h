@@ -1,5 +1,4 @@
-/* pthread_mutex_t. A default or recursive mutex that is free is handled here, and all else in
- * mutex.c. */
+/* pthread_mutex_t. A free default or recursive mutex is handled here, and all else in mutex.c. */
 #ifndef STILE_POSIX_MUTEX_H
 #define STILE_POSIX_MUTEX_H
 

@@ -86,8 +86,7 @@ int stile__rcu_depth(void)
     return urcu_bp_reader ? urcu_bp_read_ongoing() : 0;
 }
 
-/* A suspended reader resumes only once the gate is empty, so one look before leaving it suffices.
- */
+/* A suspended reader resumes only once the gate is empty, so one look from inside suffices. */
 void stile__rcu_await_readers(void)
 {
     UNINTERRUPTED; /* liburcu sleeps in poll, a cancellation point, with its lock held. */

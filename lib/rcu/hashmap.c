@@ -192,8 +192,7 @@ static struct entry *find(stile_hashmap_t *map, struct key key, struct cds_lfht_
     return at->node ? entry_of(at->node) : NULL;
 }
 
-/* Derived from the random bytes that the kernel gives each process, which also seed the stack
- * protector. */
+/* Hashes the process's random bytes from the kernel, since they also seed the stack protector. */
 static void draw_secret(stile_hashmap_t *map)
 {
     uint64_t seed[2];

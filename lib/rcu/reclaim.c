@@ -216,7 +216,7 @@ bool stile__rcu_await_room(struct deadline deadline)
     int error = await_rounds(backlog_is_within, BACKLOG_LIMIT, deadline);
     /* Where no reclaimer could be started, there is all the more reason to hold back. */
     while (error == EAGAIN && stile__time_left(deadline) > 0)
-        stile__futex_wait(&(uint32_t){0}, 0, ANY_CLASS, deadline);
+        futex_nap(stile__time_left(deadline));
     return error == 0;
 }
 

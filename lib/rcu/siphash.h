@@ -1,5 +1,4 @@
-/* SipHash-1-3 (Aumasson and Bernstein, 2012): without the secret, keys cannot be made to collide.
- */
+/* SipHash-1-3 (Aumasson and Bernstein, 2012): without the secret, nobody can make keys collide. */
 #ifndef STILE_RCU_SIPHASH_H
 #define STILE_RCU_SIPHASH_H
 

@@ -21,8 +21,7 @@
 /* A second. Then a writer goes on, whatever it deferred. */
 #define MOST_INTERVALS 20
 
-/* Bytes that an object counts for: at least its head and malloc's overhead, and no sum overflows.
- */
+/* An object counts for at least its head and malloc's overhead, and too little to overflow. */
 #define LEAST_SIZE 64
 #define MOST_SIZE  (2 * (size_t)BACKLOG_LIMIT)
 
@@ -33,8 +32,7 @@ static int64_t paused_writers;
 /* A token bucket: the budget of all time before this has been given out, or has expired. */
 static int64_t spent_until;
 
-/* The caller's section outlasts the push, which is how ThreadSanitizer orders it before the call.
- */
+/* The caller's section outlasts the push, and so ThreadSanitizer orders it before the call. */
 void stile__rcu_retire(stile_rcu_head_t *head, void (*reclaim)(void *), void *object, size_t size)
 {
     size = size < LEAST_SIZE ? LEAST_SIZE : size;

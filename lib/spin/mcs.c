@@ -57,8 +57,7 @@ static bool leave(stile_mcs_t *lock, node_t *node)
     ttas_lock(&lock->guard, GUARD_OPEN, NO_DEADLINE);
     node_t *previous = node->previous;
     if (previous) {
-        /* From here `previous` can neither hand over nor retreat until one of our stores lets it.
-         */
+        /* Now `previous` can neither hand over nor retreat until one of our stores lets it. */
         store(&previous->next, 0, RELAXED);
         uintptr_t link = successor_or_retreat(lock, node, previous);
         if (link) {

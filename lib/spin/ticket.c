@@ -32,7 +32,7 @@
 
 /*
  * Looks that the next in line takes before it turns to the policy, which begins by reading the
- * clock. On bench/run ticket-2, 16 took an operation from 61 ns to 43.
+ * clock. They save a third of the time in bench/run ticket-2.
  */
 #define FIRST_LOOKS 16
 

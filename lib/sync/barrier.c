@@ -11,8 +11,7 @@
  */
 #include "sync/barrier.h"
 
-#include <errno.h>
-
+#include "sys/errors.h"
 #include "wait/eventcount.h"
 #include "wait/policy.h"
 #include "wait/refcount.h"
@@ -36,7 +35,7 @@ static int await_round(stile_barrier_t *barrier, uint64_t goal, struct deadline 
         if (load(&barrier->arrivals, SEQ_CST) >= goal)
             break;
         int result = eventcount_sleep(&barrier->eventcount, key, deadline);
-        if (result == ETIMEDOUT || result == EINVAL)
+        if (deadline_error(result))
             return result;
     }
     stile__wait_end(&wait);

@@ -11,8 +11,7 @@
  */
 #include "sync/cond.h"
 
-#include <errno.h>
-
+#include "sys/errors.h"
 #include "wait/policy.h"
 
 /* A node's state. */
@@ -59,44 +58,33 @@ static void lock_queue(stile_cond_t *cond)
     store(&cond->first, NULL, RELAXED);
 }
 
-static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
+static cond_waiter_t *waiter_at(waiter_t *link)
 {
-    waiter->queued = false;
-    waiter->prev->next = waiter->next;
-    waiter->next->prev = waiter->prev;
-    /* Release: whoever sees the queue empty in cond_is_idle also sees the guard taken. */
-    if (load(&cond->first, RELAXED) == waiter)
-        store(&cond->first, waiter->next == waiter ? NULL : waiter->next, RELEASE);
+    return (cond_waiter_t *)link;
 }
 
-static void insert_after(cond_waiter_t *self, cond_waiter_t *prev)
+static waiter_t *first_link(const stile_cond_t *cond)
 {
-    self->prev = prev;
-    self->next = prev->next;
-    self->next->prev = self;
-    prev->next = self;
+    return (waiter_t *)load(&cond->first, RELAXED);
+}
+
+static void dequeue(stile_cond_t *cond, cond_waiter_t *waiter)
+{
+    waiter_t *first = first_link(cond);
+    waiter->queued = false;
+    waiters_remove(&first, &waiter->link);
+    /* Release: whoever sees the queue empty in cond_is_idle also sees the guard taken. */
+    store(&cond->first, waiter_at(first), RELEASE);
 }
 
 void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self)
 {
-    self->cond = cond;
-    self->state = 0;
-    self->priority = stile__priority(stile__now());
-    self->queued = true;
-    self->next = self->prev = self;
-
+    *self = (cond_waiter_t){
+        .link.priority = stile__priority(stile__now()), .queued = true, .cond = cond};
     lock_queue(cond);
-    cond_waiter_t *first = load(&cond->first, RELAXED);
-    if (!first || first->priority < self->priority) {
-        if (first)
-            insert_after(self, first->prev);
-        store(&cond->first, self, RELAXED);
-    } else {
-        cond_waiter_t *prev = first->prev;
-        while (prev->priority < self->priority)
-            prev = prev->prev;
-        insert_after(self, prev);
-    }
+    waiter_t *first = first_link(cond);
+    waiters_add(&first, &self->link);
+    store(&cond->first, waiter_at(first), RELAXED);
     guard_unlock(&cond->guard);
 }
 
@@ -107,8 +95,7 @@ static int sleep_once(cond_waiter_t *self, uint32_t seen, struct deadline deadli
     uint32_t asleep = (seen & CLAIMED) | (expects_broadcast ? ASLEEP_SHARED : ASLEEP);
     uint32_t expected = asleep;
     if (asleep & ASLEEP_SHARED) {
-        /* Read before the swap, so that a waker who sees ASLEEP_SHARED changes the value after it.
-         */
+        /* Read before the swap, so a waker who sees ASLEEP_SHARED changes the value later. */
         futex = shared_futex_of(self->cond);
         expected = load(futex, ACQUIRE);
     }
@@ -123,7 +110,7 @@ static int sleep_until_released(cond_waiter_t *self, struct deadline deadline)
     uint32_t seen;
     while (!((seen = load(&self->state, ACQUIRE)) & RELEASED)) {
         int result = sleep_once(self, seen, deadline);
-        if (result == ETIMEDOUT || result == EINVAL)
+        if (deadline_error(result))
             return result;
         /* If that wake was for someone else, the shared futex is too busy. */
         expects_broadcast &= result != 0;
@@ -220,10 +207,10 @@ static cond_waiter_t *dequeue_all(stile_cond_t *cond)
     lock_queue(cond);
     cond_waiter_t *first = load(&cond->first, RELAXED);
     if (first) {
-        first->prev->next = NULL;
+        first->link.prev->next = NULL;
         store(&cond->first, NULL, RELEASE);
     }
-    for (cond_waiter_t *waiter = first; waiter; waiter = waiter->next)
+    for (cond_waiter_t *waiter = first; waiter; waiter = waiter_at(waiter->link.next))
         waiter->queued = false;
     guard_unlock(&cond->guard);
     return first;
@@ -234,15 +221,15 @@ void stile__cond_broadcast(stile_cond_t *cond)
     cond_waiter_t *first = dequeue_all(cond);
 
     /* The first thread released may free the cond, so none may be left that could return to it. */
-    for (cond_waiter_t *waiter = first; waiter; waiter = waiter->next)
+    for (cond_waiter_t *waiter = first; waiter; waiter = waiter_at(waiter->link.next))
         mark(&waiter->state, CLAIMED, 0);
     if (!first)
         return;
 
-    uint32_t bits = first->next ? RELEASED | BROADCAST : RELEASED;
+    uint32_t bits = first->link.next ? RELEASED | BROADCAST : RELEASED;
     uint32_t classes = 0;
     for (cond_waiter_t *waiter = first, *next; waiter; waiter = next) {
-        next = waiter->next;
+        next = waiter_at(waiter->link.next);
         classes |= release(waiter, bits, CLAIMED);
     }
     wake_shared(shared_futex_of(cond), classes);

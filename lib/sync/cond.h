@@ -8,16 +8,16 @@
 #include <stile/cond.h>
 
 #include "sync/guard.h"
+#include "sync/waiters.h"
 
 typedef struct stile_cond_waiter_ cond_waiter_t;
 
 /* On the waiting thread's stack, on one cache line. */
 struct stile_cond_waiter_ {
-    _Alignas(64) uint32_t state;
-    int priority;               /* constant */
-    bool queued;                /* under the guard */
-    stile_cond_t *cond;         /* constant */
-    cond_waiter_t *next, *prev; /* under the guard while queued, then the waker's */
+    _Alignas(64) waiter_t link; /* under the guard while queued, then the waker's */
+    uint32_t state;
+    bool queued;        /* under the guard */
+    stile_cond_t *cond; /* constant */
 };
 
 void stile__cond_enqueue(stile_cond_t *cond, cond_waiter_t *self);

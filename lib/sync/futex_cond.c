@@ -12,8 +12,7 @@
  * No signal is lost:
  *
  * - to a time-out, since the kernel gives a thread either that or a wake;
- * - to a later sleeper of higher priority, since that sees that it came too late, and wakes the
- * rest;
+ * - to a later sleeper of higher priority, which sees that it came too late and wakes the rest;
  * - to a cancellation, since a thread that may have been woken then does the same.
  *
  * A signal prefers a spinner, within the limits of wait/spinner.h.

@@ -13,16 +13,14 @@
  *
  * A thread marks the word CONTESTED before it sleeps, and the unlock that erases the mark wakes one
  * sleeper. That one cannot know if others remain, so it marks the word again when it takes the lock
- * or goes back to sleep. Until then unlocks make no system call: one wake-up is in flight at a
- * time.
+ * or goes back to sleep. Until then unlocks make no system call: only one wake-up is in flight.
  *
  * This is glibc's protocol too, so its code may work on the same word. All else here, who spins
  * and whose turn it is, only chooses when a thread tries; see wait/policy.h and wait/handoff.h.
  */
 #include "sync/mutex.h"
 
-#include <errno.h>
-
+#include "sys/errors.h"
 #include "wait/policy.h"
 
 struct contender {
@@ -82,7 +80,7 @@ static int sleep_marked(struct contender *self)
 {
     int result = stile__futex_wait(self->word, CONTESTED,
                                    stile__handoff_classes(self->hints, &self->own), self->deadline);
-    if (result == ETIMEDOUT || result == EINVAL)
+    if (deadline_error(result))
         return result;
     self->was_woken = result == 0;
     if (load(self->word, RELAXED) != UNLOCKED)

@@ -5,9 +5,8 @@
  */
 #include "sync/once.h"
 
-#include <errno.h>
-
 #include "sys/cancel.h"
+#include "sys/errors.h"
 #include "sys/futex.h"
 #include "sys/identity.h"
 #include "wait/policy.h"
@@ -44,7 +43,7 @@ int stile__once_call(uint32_t *word, void (*routine)(void *), void *arg, struct 
             }
         } else if (!stile__wait_spin(&wait) && cas_from(word, seen, running | AWAITED, RELAXED)) {
             int result = stile__futex_wait(word, running | AWAITED, ANY_CLASS, deadline);
-            if (result == ETIMEDOUT || result == EINVAL)
+            if (deadline_error(result))
                 return result;
         }
     }

@@ -2,8 +2,7 @@
 
 #include <stddef.h>
 
-/* A collection reads a line for each row in use: about a microsecond for all, when most are idle.
- */
+/* A collection reads a line for each row in use: about a microsecond, if most are idle. */
 #define SLOT_ROWS 256
 
 static struct {

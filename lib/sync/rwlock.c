@@ -1,5 +1,4 @@
-/* The reader-writer lock's releases: every change of state that may oblige a thread to wake others.
- */
+/* The reader-writer lock's releases: every change of state that may have to wake others. */
 #include "sync/rwlock.h"
 
 /*
@@ -10,8 +9,7 @@ static bool release_to(stile_rwlock_t *lock, uint64_t *seen, uint64_t next)
 {
     if (!(next & HOLD_BACK) || (*seen & WRITER))
         next &= ~READERS_ASLEEP;
-    /* A writer that is backing off gets the lock when it falls free: no reader depends on it now.
-     */
+    /* A writer that is backing off gets a lock that falls free: no reader depends on it now. */
     if (rwlock_is_free(next) && (next & TIMEOUTS) && (next & WRITERS_ASLEEP) && !(*seen & WRITER))
         next |= HOLD_BACK;
     /* After a downgrade too: a writer has to be awake to hold new readers back. */

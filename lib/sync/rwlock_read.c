@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "sync/rwlock.h"
+#include "sys/errors.h"
 #include "wait/policy.h"
 
 struct reader {
@@ -85,8 +86,8 @@ static int sleep_on(stile_rwlock_t *lock, uint64_t seen, uint64_t bits, struct d
 static int await_writer(struct reader *self, uint64_t seen, int64_t waited)
 {
     self->starving |= waited >= STARVATION_TIME;
-    int result = sleep_on(self->lock, seen, self->starving ? READER_STARVING : 0, self->deadline);
-    return result == ETIMEDOUT || result == EINVAL ? result : 0;
+    return deadline_error(
+        sleep_on(self->lock, seen, self->starving ? READER_STARVING : 0, self->deadline));
 }
 
 /*

@@ -122,8 +122,7 @@ static void defer(struct writer *self, uint64_t seen)
         fetch_and(&lock->state, ~READER_STARVING, RELAXED);
 }
 
-/* The hold-back may be this thread's. Leaves it to another writer if there is one, else lifts it.
- */
+/* The hold-back may be this thread's. Leaves it to another writer, or else lifts it. */
 static void give_up(stile_rwlock_t *lock)
 {
     if ((load(&lock->state, RELAXED) & (HOLD_BACK | TIMEOUTS)) &&

@@ -56,8 +56,7 @@ static bool take(struct taker *self)
     return sem_take(self->sem, handoff_is_to_another(&self->sem->hints, &self->own));
 }
 
-/* Offers to take the next post, in place of a sleeper. Returns false if it is the sleepers' turn.
- */
+/* Offers to take the next post, in place of a sleeper. False if it is the sleepers' turn. */
 static bool offer(struct taker *self, uint64_t seen)
 {
     int64_t now = stile__now();

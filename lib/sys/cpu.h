@@ -13,8 +13,7 @@
 /* On the declaration of shared data, so that code reaches it without the global offset table. */
 #define INTERNAL __attribute__((visibility("hidden")))
 
-/* Bytes that keep two writers apart: x86 fetches lines in pairs, and some ARM lines are this long.
- */
+/* Bytes that keep two writers apart: x86 fetches lines in pairs, and some ARM lines are as long. */
 #define CACHE_LINE 128
 
 /* Spreads addresses, even evenly spaced ones, over 2^bits values (Fibonacci hashing). */

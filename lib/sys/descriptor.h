@@ -1,7 +1,6 @@
 /*
  * Two fields of glibc's thread descriptor, which pthread_self points to. It is private, so these
- * are only where the fields are from 2.36 to 2.43: each user confirms its field before relying on
- * it.
+ * are only where the fields are from 2.36 to 2.43: each user confirms its field first.
  */
 #ifndef STILE_SYS_DESCRIPTOR_H
 #define STILE_SYS_DESCRIPTOR_H

@@ -26,8 +26,7 @@ static int futex(uint32_t *word, int op, uint32_t value, const struct timespec *
     return (int)SYSCALL(futex, (long)word, op | FUTEX_PRIVATE_FLAG, value, (long)at, 0, classes);
 }
 
-/* Any other result comes from a seccomp filter, which may refuse one operation and allow another.
- */
+/* Any other result comes from a seccomp filter, which may allow another operation. */
 static bool is_result_of_wait(int result, struct deadline deadline)
 {
     return result == 0 || result == EAGAIN || result == EINTR ||

@@ -10,8 +10,7 @@
 #include "sys/clock.h"
 #include "sys/tls.h"
 
-/* A sleeper belongs to a set of classes, a bit each, and a wake reaches the classes that it names.
- */
+/* A sleeper is in a set of classes, a bit each, and a wake reaches the classes that it names. */
 #define ANY_CLASS UINT32_MAX
 
 #define EVERYONE INT_MAX

@@ -86,8 +86,7 @@ struct observer {
     void (*release)(void *address);
 };
 
-/* A call that is about to wake threads. An old tracer lacks STILE_WAKE_TRACER, and hears nothing.
- */
+/* A call that will wake threads. An old tracer lacks STILE_WAKE_TRACER, and hears nothing. */
 struct wake_observation {
     enum observed_wake {
         OBSERVE_SIGNAL,

@@ -12,8 +12,7 @@ static inline bool realtime_step(const struct timespec *at, struct timespec *rea
 {
     int64_t left = stile__time_left(monotonic_deadline(at));
     clock_gettime(CLOCK_REALTIME, real);
-    *real = timespec_from_ns(real->tv_sec * SECONDS + real->tv_nsec +
-                             (left < SECONDS ? left : SECONDS));
+    *real = timespec_from_ns(real->tv_sec * SECONDS + real->tv_nsec + min_of(left, SECONDS));
     return left > 0;
 }
 

@@ -3,8 +3,7 @@
 
 #include <stdbool.h>
 
-/* Reads an environment variable that is 0 or 1. Anything else means 1, with a warning unless empty.
- */
+/* Reads an environment variable that is 0 or 1. Anything else is 1, and warns unless empty. */
 bool stile__setting_is_on(const char *name);
 
 #endif

@@ -5,9 +5,9 @@
  * Safety alone lets small requests starve a large one. So a client that holds nothing defers to
  * requests for the same resources that are ahead of it: those of higher priority, or as high and
  * older. One that holds something never does, since the other may be waiting for it to finish. And
- * deferring times out, because a hahead may be waiting for the newcomer in a way that the banker
+ * deferring times out, because a holder may be waiting for the newcomer in a way that the banker
  * cannot see. Time-outs come twice as far apart each time and let each client in once at most, so
- * in the end every hahead finishes between two of them.
+ * in the end every holder finishes between two of them.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -18,7 +18,7 @@
 #include "sys/errors.h"
 #include "sys/scheduler.h"
 
-/* A few time slices, so that a preempted hahead causes none. */
+/* A few time slices, so that a preempted holder causes none. */
 #define FIRST_TIMEOUT (10 * MILLISECONDS)
 
 typedef stile_banker_client_t client_t;

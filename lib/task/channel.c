@@ -17,21 +17,20 @@
 #include "wait/refcount.h"
 
 /*
- * Measured by bench/run channel-1+1. A receiver on the sender's heels takes each cache line from it
- * several times: pausing took an item from 18 ns to 12. The longest pause is within the time that
- * the policy spins for, and about what it takes to fill a slot, times the slots: half of it
- * cost a quarter more an item, and 5 us gained nothing.
+ * A receiver close behind the sender takes each cache line from it several times, so a pause saves
+ * a third of the time in bench/run channel-1+1. It lasts about as long as filling the ring does,
+ * and stays within the time that the policy spins for.
  */
 #define PAUSE_PER_ITEM 200  /* ns */
 #define PAUSE_PER_SLOT 4    /* ns */
 #define LONGEST_PAUSE  3000 /* ns */
 
-/* In slots. On the same workload 16 saved a fifth of the time, and 32 or 64 saved less. */
+/* In slots. It saves a fifth of the time on the same workload. */
 #define PREFETCH_DISTANCE 16
 
 /*
  * Looks at a slot that another thread has claimed, before supposing that it was preempted. With an
- * item every microsecond, a try yielded the CPU for one item in three without these.
+ * item every microsecond, a try would otherwise yield the CPU for one item in three.
  */
 #define CLAIMED_SLOT_LOOKS 16
 
@@ -278,8 +277,7 @@ static NOINLINE int wait_and_transfer(stile_channel_t *channel, enum side side, 
         end_naps(&channel->ends[side]);
         if (at == &at_once && side == RECEIVER && (cursor & POLLED) &&
             !(other & (POLLED | CLOSED))) {
-            /* Another receiver has left the descriptor readable. The caller may wait for an edge.
-             */
+            /* Another receiver left the descriptor readable, and the caller may need an edge. */
             stile__channel_update_fd(channel);
             continue;
         }

@@ -1,5 +1,4 @@
-/* Threads are glibc's. A handle adds a permit to park on, and a way to have the name set in time.
- */
+/* Threads are glibc's. A handle adds a permit to park on, and sets the name before the routine. */
 #include <errno.h>
 #include <pthread.h>
 #include <stdlib.h>

@@ -3,8 +3,7 @@
 #include "sys/atomic.h"
 #include "sys/cpu.h"
 
-/* A wake-up across CPUs. At half this, db_bench's own slow writes barred the yields that speed it.
- */
+/* A wake-up across CPUs. With less, a program's own slow writes would bar yields that pay. */
 #define SAVING (20 * MICROSECONDS)
 
 /* Enough at first for one stray slice as threads start, and at most for a few in a row. */

@@ -1,5 +1,4 @@
-/* Real-time waiters are served by priority. They share one CPU, where they preempt the main thread.
- */
+/* Real-time waiters are served by priority. They preempt the main thread, on its CPU. */
 #include <sched.h>
 
 #include "native/adapters.h"

@@ -135,8 +135,7 @@ static void *yield_and_touch(void *arg)
     return touch(arg);
 }
 
-/* ThreadSanitizer can miss accesses that truly coincide. A relaxed flag parts them, unseen by it.
- */
+/* ThreadSanitizer can miss accesses that coincide. A relaxed flag parts them, unseen by it. */
 static bool touched;
 
 static void *touch_first(void *arg)

@@ -175,8 +175,7 @@ static void exit_with_7(void)
     _exit(7);
 }
 
-/* On x86-64 the child's return address is what the new stack holds. A frame in between would crash.
- */
+/* On x86-64 the child's return address is on the new stack. A frame in between would crash. */
 TEST(a_call_may_return_twice_and_on_another_stack)
 {
 #ifdef __x86_64__

@@ -47,8 +47,7 @@ void interrupt(const struct worker *worker, int flags);
 void stop(const struct worker *worker);
 void resume_stopped(void);
 
-/* Stands for the work that a thread does inside a lock. No result may depend on how long it takes.
- */
+/* Stands for a thread's work inside a lock. No result may depend on how long it takes. */
 void hold_for_us(long us);
 
 /* Nanoseconds from `time` until now on `clock`: negative while it is still to come. */

@@ -10,8 +10,7 @@ enum {
     NONRECURSIVE = PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP
 };
 
-/* Variant 2k is kind k, new. Variant 2k + 1 has been read so much that it may be biased to readers.
- */
+/* Variant 2k is kind k, new. Variant 2k + 1 has been read so much that it may be biased. */
 static void prepare(int variant)
 {
     init_rwlock(&rwlock, variant / 2, false);

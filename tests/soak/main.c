@@ -40,8 +40,7 @@ void fail(const char *file, int line, const char *what)
     abort();
 }
 
-/* It counts its own naps and not the clock, so time in which the process is stopped is not a hang.
- */
+/* It counts its naps and not the clock, so time in which the process is stopped is no hang. */
 static void *watch(void *unused)
 {
     uint64_t seen = 0;

@@ -12,8 +12,7 @@ enum {
     /* Rounds are short, since a lost wake-up often shows only when no later one comes. */
     LONGEST_STORM_US = 60000,
     LONGEST_LULL_US = 300,
-    /* Most stops straddle the millisecond after which a waiter starves, and a hand-off times out.
-     */
+    /* Most stops straddle the times after which a waiter starves, and a hand-off times out. */
     USUAL_STOP_US = 3000,
     LONGEST_STOP_US = 40000,
     LONGEST_WAIT_US = 200,

@@ -177,8 +177,7 @@ void atomics_reset(void);
 /* What the kernel finds in a futex word. */
 uint32_t read_futex(const uint32_t *word);
 
-/* From now on `thread` reads nothing older from `word` than is there now. It orders nothing else.
- */
+/* From now on `thread` reads nothing older from `word` than is there now. This orders no more. */
 void refresh_futex(struct thread *thread, const uint32_t *word);
 
 /* trace.c */

@@ -1,5 +1,4 @@
-/* Tests of the checker: what C11 allows must occur, what it forbids must not, and flaws are found.
- */
+/* Tests of the checker: it must reach all that C11 allows and no more, and find flaws. */
 #include "data.h"
 #include "sys/futex.h"
 

@@ -11,8 +11,7 @@
 #include "model.h"
 #include "sys/atomic.h"
 
-/* Each lets other threads run halfway through. The first returns how many writes there have been.
- */
+/* Each lets other threads run halfway through. The first returns the number of writes so far. */
 int write_data(void);
 void read_data(void);
 

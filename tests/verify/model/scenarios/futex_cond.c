@@ -39,8 +39,7 @@ static void abandon(void *waiter)
     stile__futex_cond_abandon(waiter);
 }
 
-/* While this is set, a waiter keeps its slot: it pauses between releasing the mutex and awaiting.
- */
+/* While this is set, a waiter keeps its slot: it pauses after it has released the mutex. */
 static uint32_t hold_still;
 
 static void enter(struct futex_cond_waiter *self)

@@ -7,8 +7,7 @@
 
 static stile_mcs_t *mcs;
 
-/* The node is freed as soon as the lock's contract allows. Returns the number of the write, or 0.
- */
+/* The node is freed as soon as the lock's contract allows. Returns the write's number, or 0. */
 static int use_mcs(const struct timespec *deadline)
 {
     stile_mcs_node_t *node = calloc(1, sizeof *node);
