@@ -1,5 +1,4 @@
-/* Real-time waiters are served by priority. They share one CPU, where they preempt the main thread.
- */
+/* Real-time waiters are served by priority. They preempt the main thread, on its CPU. */
 #include "posix/contest.h"
 
 enum {
@@ -78,23 +77,30 @@ TEST_EACH(a_signal_wakes_the_highest_priority, 2)
     EXPECT(order, 302010);
 }
 
-static pthread_rwlock_t rwlock;
-
-static void *read_urgently(void *unused)
+static void *count_sleeps_of_urgent_read(void *rwlock)
 {
     run_at_priority(30);
     long before = sleeps_so_far();
-    OK(visit_to_read(&rwlock));
-    EXPECT(sleeps_so_far(), before);
-    return unused;
+    OK(visit_to_read(rwlock));
+    return as_result(sleeps_so_far() - before);
+}
+
+static intptr_t sleeps_behind_a_writer(pthread_rwlock_t *rwlock)
+{
+    struct worker writer, reader;
+    OK(pthread_rwlock_rdlock(rwlock));
+    start_blocked(&writer, visit_to_write, rwlock);
+    worker_start(&reader, count_sleeps_of_urgent_read, rwlock);
+    intptr_t sleeps = (intptr_t)worker_join(&reader);
+    OK(pthread_rwlock_unlock(rwlock));
+    OK(worker_join(&writer));
+    return sleeps;
 }
 
 TEST(a_real_time_reader_does_not_wait_behind_an_ordinary_writer)
 {
-    struct worker writer;
-    OK(pthread_rwlock_rdlock(&rwlock));
-    start_blocked(&writer, visit_to_write, &rwlock);
-    on_another_thread(read_urgently, NULL);
-    OK(pthread_rwlock_unlock(&rwlock));
-    OK(worker_join(&writer));
+    static pthread_rwlock_t rwlocks[2];
+    /* Code that runs for the first time may sleep in a page fault, or in an emulator. */
+    sleeps_behind_a_writer(&rwlocks[0]);
+    EXPECT(sleeps_behind_a_writer(&rwlocks[1]), 0);
 }
