@@ -137,7 +137,7 @@ def main() -> int:
     workloads = choose_workloads(arguments.workloads or usual)
     if arguments.list:
         for suite, workload in workloads:
-            print(f"{suite:10}{workload.name:18}{workload.title}")
+            print(f"{suite:10}{workload.name:20}{workload.title}")
         return 0
 
     contenders = choose_contenders(arguments.contenders, arguments.preload)
