@@ -126,12 +126,6 @@ int stile__posix_mutex_trylock(pthread_mutex_t *object)
     return mutex_try_lock(&mutex->word) ? become_owner(mutex) : EBUSY;
 }
 
-int stile__posix_mutex_hand_over(struct posix_mutex *mutex)
-{
-    stile__mutex_unlock(&mutex->word, &mutex->hints);
-    return 0;
-}
-
 int stile__posix_mutex_unlock_any(pthread_mutex_t *object)
 {
     struct posix_mutex *mutex = as_mutex(object);

@@ -35,9 +35,8 @@ int stile__posix_mutex_clocklock(pthread_mutex_t *mutex, clockid_t clock,
 int stile__posix_mutex_lock_any(pthread_mutex_t *mutex);
 int stile__posix_mutex_unlock_any(pthread_mutex_t *mutex);
 
-/* The rest of such a mutex's lock and unlock, once the fast step has failed. Both return 0. */
+/* The rest of a lock, once the fast step has failed. Returns 0. */
 int stile__posix_mutex_contend(struct posix_mutex *mutex);
-int stile__posix_mutex_hand_over(struct posix_mutex *mutex);
 
 /*
  * With one thread, only a signal handler can come between the two accesses, and it leaves the word
@@ -66,8 +65,9 @@ static inline int posix_mutex_release(struct posix_mutex *mutex)
     store(&mutex->owner, 0, RELAXED);
     mutex->users--;
     if (!__libc_single_threaded)
-        return mutex_unlock_fast(&mutex->word) ? 0 : stile__posix_mutex_hand_over(mutex);
-    store(&mutex->word, UNLOCKED, RELEASE);
+        mutex_unlock(&mutex->word, &mutex->hints);
+    else
+        store(&mutex->word, UNLOCKED, RELEASE);
     return 0;
 }
 

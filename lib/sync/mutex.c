@@ -31,14 +31,6 @@ struct contender {
     bool was_woken;
 };
 
-void stile__mutex_unlock(uint32_t *word, const uint32_t *hints)
-{
-    /* Read the hints first: once the word is UNLOCKED, the next owner may free the mutex. */
-    uint32_t seen = load(hints, RELAXED);
-    if (exchange(word, UNLOCKED, RELEASE) == CONTESTED)
-        stile__handoff_wake(word, seen);
-}
-
 static bool has_handoff(const struct contender *self)
 {
     return self->own.bits & HINT_HANDOFF;

@@ -25,14 +25,8 @@ static inline bool mutex_lock_fast(uint32_t *word, const uint32_t *hints)
     return likely(!handoff_is_pending(hints)) && likely(cas_from(word, UNLOCKED, LOCKED, ACQUIRE));
 }
 
-static inline bool mutex_unlock_fast(uint32_t *word)
-{
-    return likely(cas_from(word, LOCKED, UNLOCKED, RELEASE));
-}
-
-/* Each does the whole job, but is slower than the fast form where that succeeds. */
+/* Does the whole job, but is slower than mutex_lock_fast where that succeeds. */
 int stile__mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline);
-void stile__mutex_unlock(uint32_t *word, const uint32_t *hints);
 
 static inline int mutex_lock(uint32_t *word, uint32_t *hints, struct deadline deadline)
 {
@@ -41,8 +35,10 @@ static inline int mutex_lock(uint32_t *word, uint32_t *hints, struct deadline de
 
 static inline void mutex_unlock(uint32_t *word, const uint32_t *hints)
 {
-    if (!mutex_unlock_fast(word))
-        stile__mutex_unlock(word, hints);
+    /* Read the hints first: once the word is UNLOCKED, the next owner may free the mutex. */
+    uint32_t seen = load(hints, RELAXED);
+    if (unlikely(exchange(word, UNLOCKED, RELEASE) == CONTESTED))
+        stile__handoff_wake(word, seen);
 }
 
 #endif
