@@ -5,9 +5,12 @@
 
 #include "posix/mutex.h"
 #include "sys/cancel.h"
+#include "wait/policy.h"
 
-/* Threads that wait with one mutex. */
-#define CROWD 16
+enum {
+    SMALL_HERD = 16, /* threads that wait with one mutex; so few gain nothing by yielding */
+    HERD_YIELDS = 4, /* with two CPUs, most of a herd needs two or three */
+};
 
 struct posix_waiter {
     struct futex_cond_waiter core;
@@ -48,7 +51,7 @@ static int release_mutex(struct posix_waiter *self)
     struct posix_mutex *mutex = as_mutex(self->mutex);
     self->counted = load(&mutex->owner, RELAXED) == thread_id();
     if (self->counted)
-        mutex->users++;
+        posix_mutex_add_users(mutex, 1);
     return self->steps ? self->steps->unlock(self->mutex, self->steps->arg)
                        : stile__posix_mutex_unlock(self->mutex);
 }
@@ -58,18 +61,22 @@ static int retake_mutex(struct posix_waiter *self)
     int error = self->steps ? self->steps->lock(self->mutex, self->steps->arg)
                             : stile__posix_mutex_lock(self->mutex);
     if (self->counted && (error == 0 || error == EOWNERDEAD))
-        as_mutex(self->mutex)->users--;
+        posix_mutex_add_users(as_mutex(self->mutex), -1);
     return error;
 }
 
 /*
- * After a broadcast to a crowd, most of it sleeps again on the mutex, whose one wake-up in flight
- * then leaves CPUs idle. So in a crowd each sleeper's unlock starts another, as it does in glibc.
+ * After a broadcast the waker often still holds the mutex, and has been preempted by those that it
+ * woke. Each of them would sleep a second time. `users` is only a hint here.
  */
-static void wake_another_at_unlock(struct posix_mutex *mutex)
+static void let_waker_unlock(const struct posix_mutex *mutex)
 {
-    if (!mutex_is_forwarded(mutex) && mutex->users > CROWD)
-        cas_from(&mutex->word, LOCKED, CONTESTED, RELAXED);
+    uint32_t herd = load(&mutex->users, RELAXED);
+    if (herd <= SMALL_HERD || mutex_is_forwarded(mutex))
+        return;
+    for (int i = 0; i < HERD_YIELDS && load(&mutex->word, RELAXED) != UNLOCKED; i++)
+        if (!stile__wait_in_herd(herd))
+            break;
 }
 
 static void cancelled(void *waiter)
@@ -100,9 +107,9 @@ int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
     int result = stile__futex_cond_await(&self.core, deadline, true);
     cleanup_pop(&cleanup, false);
 
+    if (result == 0 && !self.core.slot)
+        let_waker_unlock(as_mutex(mutex));
     error = retake_mutex(&self);
-    if (!error && !self.core.slot)
-        wake_another_at_unlock(as_mutex(mutex));
     return error ? error : result;
 }
 

@@ -53,17 +53,22 @@ static inline bool posix_mutex_take_fast(struct posix_mutex *mutex)
     return true;
 }
 
+static inline void posix_mutex_add_users(struct posix_mutex *mutex, int change)
+{
+    store(&mutex->users, load(&mutex->users, RELAXED) + (uint32_t)change, RELAXED);
+}
+
 static inline void posix_mutex_own(struct posix_mutex *mutex, pid_t owner)
 {
     store(&mutex->owner, owner, RELAXED);
-    mutex->users++;
+    posix_mutex_add_users(mutex, 1);
     store(&mutex->turns, load(&mutex->turns, RELAXED) + 1, RELAXED);
 }
 
 static inline int posix_mutex_release(struct posix_mutex *mutex)
 {
     store(&mutex->owner, 0, RELAXED);
-    mutex->users--;
+    posix_mutex_add_users(mutex, -1);
     if (!__libc_single_threaded)
         mutex_unlock(&mutex->word, &mutex->hints);
     else

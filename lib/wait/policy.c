@@ -38,6 +38,9 @@ enum phase {
 /* A yield that takes longer has run another thread, whose time that is. */
 #define YIELD_COST (2 * MICROSECONDS)
 
+/* What each of the others in a herd may take of a yield: a wake-up, a lock and a sleep. */
+#define HERD_TURN (8 * MICROSECONDS)
+
 #define LOCK_SPIN_TIME  (30 * MICROSECONDS) /* about one sleep and wake-up between CPUs */
 #define EVENT_SPIN_TIME (8 * MICROSECONDS)  /* must outlast a peer's yield */
 #define YIELD_TIME      (80 * MICROSECONDS) /* must outlast a peer's wake-up, or both keep sleeping */
@@ -273,4 +276,19 @@ void stile__wait_end(struct wait *wait)
     case NEW:
         break;
     }
+}
+
+bool stile__wait_in_herd(uint32_t threads)
+{
+    int64_t before = stile__now();
+    if (!load(&may_spin, RELAXED) || !stile__yield_is_safe(before) || stile__priority(before) > 0 ||
+        !stile__yield(before))
+        return false;
+    int64_t now = stile__now();
+    bool is_late = now - before >= LATE_YIELD + threads * HERD_TURN;
+    if (is_late)
+        stile__yield_overslept(before, now);
+    else
+        stile__yield_paid();
+    return !is_late;
 }

@@ -58,6 +58,10 @@ void stile__wait_end(struct wait *wait);
 /* Lets time pass for a waiter whom nobody will wake: it spins, then yields, then naps. */
 void stile__wait_poll(struct wait *wait);
 
+/* Yields once, for one of `threads` that were woken together. False if it should not do so again.
+ */
+bool stile__wait_in_herd(uint32_t threads);
+
 /* These set the gap between looks; see gap.c. */
 
 /* The lock was seen free, and was taken again before this thread could get it. */
