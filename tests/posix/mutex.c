@@ -105,6 +105,17 @@ TEST_EACH(another_thread_may_unlock_a_default_mutex, ADAPTIVE + 1)
     OK(pthread_mutex_destroy(&mutex));
 }
 
+TEST(a_thread_sleeps_on_a_mutex_whose_word_was_overwritten)
+{
+    struct worker waiter;
+    init_mutex(&mutex, NORMAL);
+    OK(pthread_mutex_lock(&mutex));
+    mutex.__data.__lock = 0x5a5a5a5a;
+    start_blocked(&waiter, lock_mutex, &mutex);
+    OK(pthread_mutex_unlock(&mutex));
+    OK(worker_join(&waiter));
+}
+
 TEST_EACH(the_owner_field_holds_the_kernel_thread_id, MUTEX_KINDS * 3)
 {
     struct worker waiter;
