@@ -126,7 +126,8 @@ bool frame_is_runtime(const json_t *frame)
     const char *name = basename(module ? module : "");
     return starts_with(name, "libc.so") || starts_with(name, "ld-linux") ||
            starts_with(name, "libstdc++.so") || starts_with(name, "libc++.so") ||
-           starts_with(name, "libstile.so") || is_standard_library(frame);
+           starts_with(name, "libstile.so") || starts_with(name, "[vdso") ||
+           is_standard_library(frame);
 }
 
 /* Whether the function is called only what it does to a lock, as Mutex::Lock is. */
