@@ -88,6 +88,7 @@ static int enqueue(stile_pool_t *pool, struct task task)
     if (pool->queued == pool->capacity)
         return EAGAIN;
     pool->tasks[(pool->oldest + pool->queued++) % pool->capacity] = task;
+    OBSERVE_WAKE(OBSERVE_SIGNAL, &pool->has_work, NULL);
     futex_cond_wake(&pool->has_work, false);
     return 0;
 }
@@ -156,6 +157,7 @@ static void refuse_tasks(stile_pool_t *pool)
 {
     STILE_MUTEX_GUARD(&pool->mutex);
     pool->closed = true;
+    OBSERVE_WAKE(OBSERVE_BROADCAST, &pool->has_work, NULL);
     futex_cond_wake(&pool->has_work, true);
     stile_cond_broadcast(&pool->has_room);
 }
