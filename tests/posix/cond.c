@@ -38,6 +38,23 @@ TEST_EACH(every_pairing_signals_broadcasts_and_times_out, PAIRINGS)
     OK(pthread_mutex_destroy(&monitor.mutex));
 }
 
+/* The woken threads yield to the holder at first, and must not go on with that for ever. */
+TEST(a_herd_that_is_woken_under_the_mutex_sleeps_until_the_unlock)
+{
+    struct worker waiters[40];
+    for (int i = 0; i < COUNT(waiters); i++)
+        start_blocked(&waiters[i], take_ticket, &monitor);
+    OK(pthread_mutex_lock(&monitor.mutex));
+    monitor.tickets = COUNT(waiters);
+    OK(pthread_cond_broadcast(&monitor.cond));
+    for (int i = 0; i < COUNT(waiters); i++)
+        worker_await_sleep(&waiters[i]);
+    EXPECT(monitor.tickets, COUNT(waiters));
+    OK(pthread_mutex_unlock(&monitor.mutex));
+    for (int i = 0; i < COUNT(waiters); i++)
+        OK(worker_join(&waiters[i]));
+}
+
 TEST_EACH(every_pairing_retakes_the_mutex_for_a_cancelled_waiter, PAIRINGS)
 {
     struct worker waiter;
