@@ -109,6 +109,8 @@ def attempt(name, test):
 
 def main(names, at_once=12):
     """Arguments pick the tests whose names contain one of them."""
+    # A shell starts a background job with SIGINT ignored, and the programs would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     tests = {name: test for name, test in names.items()
              if name.startswith("test_") and any(word in name for word in sys.argv[1:] or [""])}
     with concurrent.futures.ThreadPoolExecutor(at_once) as pool:

@@ -314,8 +314,7 @@ def test_exceptions_and_cancellation_are_undisturbed():
 def ended_by(send):
     path = folder() / "report.json"
     with subprocess.Popen([STILE, "profile", "--json", path, SCENES, "holding_for_ever"], text=True,
-                          stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True,
-                          preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as run:
+                          stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as run:
         send(run.pid, int(run.stdout.readline()))
         text = run.communicate(timeout=HANG)[1]
     row = json.loads(path.read_text())["locks"][0]
