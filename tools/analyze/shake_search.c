@@ -3,7 +3,7 @@
  *
  * - a few long pauses, after PCT's priority change points, often among the sites of one object;
  * - many short ones, which like POS give each of many calls a random place in the order;
- * - in a small program, one before every call, which makes a random walk through its interleavings;
+ * - one before every call of a small program or on one object: a random walk, as in SURW;
  * - one before each step of a lock-order cycle.
  *
  * Sites are drawn, and not calls, so a site that is called once has the chance of any other.
@@ -199,35 +199,83 @@ static void add_many(struct search *search, struct program program, struct plan 
     }
 }
 
-static bool orders_threads(const struct site_facts *site)
+/* Whether its calls decide the order in which threads use the group's object, or with 0 any. */
+static bool orders_use(const struct site_facts *site, uint64_t group)
 {
-    return site->shared && site->op < OP_CREATE && site->op != OP_UNLOCK;
+    return site->shared && site->op < OP_CREATE && site->op != OP_UNLOCK &&
+           (!group || site->group == group);
 }
 
-static size_t count_ordering_calls(struct program program)
+/* A full list of visitors may leave out any number of threads. */
+static uint64_t count_calls(const struct site_facts *site)
 {
-    size_t calls = 0;
-    for (const struct site_facts *site = program.first; site < program.end; site++) {
-        for (unsigned i = 0; orders_threads(site) && i < site->visitor_count; i++)
-            calls += site->visitors[i].visits;
-    }
+    uint64_t calls = site->visitor_count == SHAKE_VISITORS ? MOST_DRAWN : 0;
+    for (unsigned i = 0; i < site->visitor_count; i++)
+        calls += site->visitors[i].visits;
     return calls;
 }
 
-/* Similar lengths make the threads alternate. Widely spread ones let a thread run ahead. */
-static void add_all(struct search *search, struct program program, struct plan *plan, size_t calls)
+static void add_count(struct map *counts, uint64_t key, uint64_t more)
 {
-    double most = calls > 4 ? 4.0 / (double)calls : 1;
-    size_t spread = 1 + draw_below(search, 5);
+    map_set(counts, key, map_get(counts, key) + more);
+}
+
+/*
+ * Draws a group with few calls, and the fewer the more likely. Gives 0 if the whole program has
+ * few. Returns false if nothing has.
+ */
+static bool draw_small_group(struct search *search, struct program program, uint64_t *group)
+{
+    struct map calls = {0}, candidates = {0};
+    uint64_t total = 0;
     for (const struct site_facts *site = program.first; site < program.end; site++) {
-        for (unsigned i = 0; orders_threads(site) && i < site->visitor_count; i++) {
-            for (uint32_t visit = 1; visit <= site->visitors[i].visits; visit++) {
-                int64_t length = draw_length(search, most / 8, most) >> draw_below(search, spread);
-                plan_add(plan, (struct shake_pause){site->id, site->visitors[i].thread, visit,
-                                                    STEP_BEFORE, length});
-            }
+        if (!orders_use(site, 0))
+            continue;
+        total += count_calls(site);
+        add_count(&calls, site->group, count_calls(site));
+    }
+    *group = 0;
+    double total_weight = 0;
+    for (const struct site_facts *site = program.first; total > MOST_DRAWN && site < program.end;
+         site++) {
+        uint64_t count = site->group ? map_get(&calls, site->group) : 0;
+        if (count < 2 || count > MOST_DRAWN || !map_add(&candidates, site->group))
+            continue;
+        total_weight += 1 / (double)count;
+        if (draw(search) * total_weight < 1 / (double)count)
+            *group = site->group;
+    }
+    map_clear(&calls);
+    map_clear(&candidates);
+    return *group || (total > 1 && total <= MOST_DRAWN);
+}
+
+/*
+ * A thread with fewer calls gets longer pauses, so that all spread theirs over the same time.
+ * Similar lengths then make the threads alternate, and widely different ones let a thread run
+ * ahead.
+ */
+static void add_all(struct search *search, struct program program, struct plan *plan,
+                    uint64_t group)
+{
+    uint32_t first = plan->count;
+    struct map calls = {0};
+    for (const struct site_facts *site = program.first; site < program.end; site++) {
+        for (unsigned i = 0; orders_use(site, group) && i < site->visitor_count; i++) {
+            struct shake_visitor visitor = site->visitors[i];
+            add_count(&calls, visitor.thread, visitor.visits);
+            for (uint32_t visit = 1; visit <= visitor.visits; visit++)
+                plan_add(plan,
+                         (struct shake_pause){site->id, visitor.thread, visit, STEP_BEFORE, 0});
         }
     }
+    size_t spread = draw(search) < 0.7 ? 1 : 4;
+    for (struct shake_pause *pause = plan->pauses + first; pause < plan->pauses + plan->count;
+         pause++) {
+        double most = 2 / (1 + (double)map_get(&calls, pause->thread));
+        pause->length = draw_length(search, most / 8, most) >> draw_below(search, spread);
+    }
+    map_clear(&calls);
 }
 
 /* Which thread takes which step may differ between runs, so some plans pause any, and each time. */
@@ -286,13 +334,12 @@ static void delay_exit(struct search *search, struct program program, struct pla
 
 static void add_by_turn(struct search *search, struct program program, struct plan *plan)
 {
-    size_t calls = count_ordering_calls(program);
-    bool is_small = calls > 1 && calls <= MOST_DRAWN;
-    unsigned turn = search->plans % (is_small ? 4 : 3);
+    uint64_t group;
+    unsigned turn = search->plans % (draw_small_group(search, program, &group) ? 4 : 3);
     if (turn == 0)
         add_many(search, program, plan, 1);
     else if (turn == 3)
-        add_all(search, program, plan, calls);
+        add_all(search, program, plan, group);
     else
         add_few(search, program, plan);
     delay_exit(search, program, plan);
