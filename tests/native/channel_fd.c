@@ -108,9 +108,8 @@ START_TEST(an_event_loop_gets_every_item)
     struct worker sender;
     worker_start(&sender, send_in_bursts, NULL);
     int count = 0;
-    for (bool closed = false; !closed;) {
+    while (!stile_channel_is_closed(channel) || stile_channel_length(channel) > 0) {
         REQUIRE(epoll_wait(epoll, &event, 1, -1) == 1);
-        closed = stile_channel_is_closed(channel);
         for (void *item; stile_channel_try_receive(channel, &item);)
             REQUIRE(item == as_item(count++));
     }
