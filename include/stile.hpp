@@ -152,6 +152,7 @@ class semaphore : public detail::object<stile_sem_t>
 
     void release(std::ptrdiff_t count = 1)
     {
+        detail::check(count < 0 ? EINVAL : 0, "stile::semaphore::release");
         for (stile_sem_t *sem = &raw; count > 0; count--)
             detail::check(stile_sem_post(sem), "stile::semaphore::release");
     }
@@ -185,8 +186,8 @@ class condition_variable : public detail::object<stile_cond_t>
     {
         timespec deadline = deadline_after(detail::time_left(end));
         int error = stile_cond_wait_until(&raw, lock.mutex()->native_handle(), &deadline);
-        return error && detail::time_left(end).count() <= 0 ? std::cv_status::timeout
-                                                            : std::cv_status::no_timeout;
+        return !error || detail::time_left(end).count() > 0 ? std::cv_status::no_timeout
+                                                            : std::cv_status::timeout;
     }
 
     template <class Clock, class Duration, class Predicate>
@@ -225,7 +226,7 @@ template <class T> class channel
         stile_channel_destroy(raw);
     }
 
-    /* A send that fails leaves the value with the caller. */
+    /* A send that fails moves a T back to the caller, if it can be assigned. */
     template <class U = T> bool send(U &&value)
     {
         return put(std::forward<U>(value), detail::forever);

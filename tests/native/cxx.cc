@@ -2,6 +2,7 @@
 #include <stile.hpp>
 
 #include <check.h>
+#include <cmath>
 #include <poll.h>
 #include <shared_mutex>
 #include <string>
@@ -77,6 +78,7 @@ START_TEST(no_wait_ends_early_on_any_clock)
     end += 5ms;
     ck_assert(!changed.wait_until(lock, end, [] { return false; }) && slow_clock::now() >= end);
     ck_assert(changed.wait_for(lock, 1ms) == std::cv_status::timeout);
+    ck_assert(changed.wait_for(lock, 1.0s * NAN) == std::cv_status::timeout);
     ck_assert(!mutex.try_lock_for(std::chrono::hours::min()));
     ck_assert(!mutex.try_lock_until(system_clock::time_point::min()));
 }
@@ -106,6 +108,7 @@ END_TEST
 START_TEST(bad_counts_throw)
 {
     ck_assert(throws(std::errc::invalid_argument, [] { stile::semaphore(-1).acquire(); }));
+    ck_assert(throws(std::errc::invalid_argument, [] { stile::semaphore(1).release(-1); }));
     ck_assert(throws(std::errc::invalid_argument, [] { stile::channel<int>(0).close(); }));
     ck_assert(throws(std::errc::value_too_large,
                      [] { stile::semaphore(stile::semaphore::max()).release(); }));
