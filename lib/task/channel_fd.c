@@ -29,6 +29,9 @@ static void update(stile_channel_t *channel)
         fetch_and(senders, ~POLLED, SEQ_CST);
         descriptor->readable = true;
         stile__eventfd_set(descriptor->fd, true);
+    } else if (descriptor->readable && (load(senders, SEQ_CST) & CLOSED)) {
+        /* It will never be unreadable again, so this is the last chance of an edge. */
+        stile__eventfd_set(descriptor->fd, true);
     }
 }
 

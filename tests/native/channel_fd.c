@@ -120,6 +120,22 @@ START_TEST(an_event_loop_gets_every_item)
 }
 END_TEST
 
+START_TEST(a_close_gives_an_edge_even_with_items_inside)
+{
+    ck_assert(!stile_channel_create(&channel, 8) && !stile_channel_fd(channel, &fd));
+    int epoll = epoll_create1(0);
+    struct epoll_event event = {.events = EPOLLIN | EPOLLET};
+    ck_assert_int_eq(epoll_ctl(epoll, EPOLL_CTL_ADD, fd, &event), 0);
+    ck_assert_int_eq(stile_channel_send(channel, NULL), 0);
+    ck_assert_int_eq(epoll_wait(epoll, &event, 1, 0), 1);
+    ck_assert_int_eq(epoll_wait(epoll, &event, 1, 0), 0);
+    stile_channel_close(channel);
+    ck_assert_int_eq(epoll_wait(epoll, &event, 1, 0), 1);
+    close(epoll);
+    stile_channel_destroy(channel);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("channel_fd");
@@ -128,5 +144,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, there_is_one_descriptor_and_it_goes_with_the_channel);
     tcase_add_test(tests, only_the_first_item_of_a_stream_touches_the_descriptor);
     tcase_add_loop_test(tests, an_event_loop_gets_every_item, 0, 4);
+    tcase_add_test(tests, a_close_gives_an_edge_even_with_items_inside);
     return suite;
 }

@@ -17,7 +17,8 @@ int stile__eventfd_open(int *fd)
 
 void stile__eventfd_set(int fd, bool readable)
 {
-    always(fd == 3 && exchange(counter, readable, SEQ_CST) != readable);
+    bool changes = exchange(counter, readable, SEQ_CST) != readable;
+    always(fd == 3 && (changes || (readable && stile_channel_is_closed(channel))));
     if (readable)
         stile__futex_wake(counter, EVERYONE, ANY_CLASS);
 }
