@@ -115,6 +115,7 @@ static bool is_standard_library(const json_t *frame)
     bool standard = starts_with(bare, "std::") || starts_with(bare, "__gthread_") ||
                     starts_with(bare, "__glibcxx_") || starts_with(bare, "core::") ||
                     starts_with(bare, "alloc::") || starts_with(bare, "__rust_") ||
+                    starts_with(bare, "stile::") ||
                     (file && (strstr(file, "/include/c++/") || strstr(file, "include/stile/")));
     free(bare);
     return standard;
