@@ -95,7 +95,9 @@ int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
     struct posix_waiter self;
     self.mutex = mutex;
     self.steps = steps;
+    uint32_t turns = load(&as_mutex(mutex)->turns, RELAXED);
     stile__futex_cond_enter(&cond->core, &self.core);
+    self.core.delay = stile__batch_delay();
     int error = release_mutex(&self);
     if (error) {
         stile__futex_cond_abandon(&self.core);
@@ -110,6 +112,7 @@ int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
     if (result == 0 && !self.core.slot)
         let_waker_unlock(as_mutex(mutex));
     error = retake_mutex(&self);
+    stile__batch_note(self.core.slot ? load(&as_mutex(mutex)->turns, RELAXED) - turns : 0);
     return error ? error : result;
 }
 

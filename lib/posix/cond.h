@@ -2,6 +2,7 @@
 #ifndef STILE_POSIX_COND_H
 #define STILE_POSIX_COND_H
 
+#include "posix/batch.h"
 #include "posix/layout.h"
 #include "posix/next.h"
 #include "sync/futex_cond.h"
@@ -41,7 +42,8 @@ static inline int stile__posix_cond_signal(pthread_cond_t *cond)
 {
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_signal)(cond);
-    futex_cond_wake(&as_cond(cond)->core, false);
+    if (futex_cond_wake(&as_cond(cond)->core, false))
+        stile__has_signalled = true;
     return 0;
 }
 
@@ -49,7 +51,8 @@ static inline int stile__posix_cond_broadcast(pthread_cond_t *cond)
 {
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_broadcast)(cond);
-    futex_cond_wake(&as_cond(cond)->core, true);
+    if (futex_cond_wake(&as_cond(cond)->core, true))
+        stile__has_signalled = true;
     return 0;
 }
 

@@ -6,6 +6,7 @@ lib_libposix_la_SOURCES = lib/posix/layout.h lib/posix/symbols.h lib/posix/expor
 	lib/posix/futex.c lib/posix/futex.h lib/wait/futex_table.c lib/wait/futex_table.h \
 	lib/posix/next.c lib/posix/next.h \
 	lib/posix/barrier.c lib/posix/barrier.h \
+	lib/posix/batch.c lib/posix/batch.h \
 	lib/posix/cond.c lib/posix/cond.h \
 	lib/posix/mutex.c lib/posix/mutex.h \
 	lib/posix/once.h \

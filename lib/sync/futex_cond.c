@@ -183,6 +183,7 @@ static int sleep_until_woken(waiter_t *self, struct deadline deadline, bool canc
 int stile__futex_cond_await(waiter_t *self, struct deadline deadline, bool cancellable)
 {
     struct wait wait = wait_begin(WAIT_FOR_EVENT, self->cond, deadline);
+    wait.gap = self->delay;
     int result =
         self->slot && spin(self, &wait) ? 0 : sleep_until_woken(self, deadline, cancellable);
     leave(self->cond, self->epoch, self->slot);

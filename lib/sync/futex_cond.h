@@ -51,6 +51,7 @@ struct futex_cond_waiter {
     uint64_t slot;    /* its bit of SLOTS, or 0 for a sleeper */
     uint64_t signals; /* this and the next: as a sleeper found them */
     uint32_t sequence;
+    int64_t delay; /* of a spinner's first look. The caller may set it once it has entered. */
 };
 
 void stile__futex_cond_enter(struct futex_cond *cond, struct futex_cond_waiter *self);
@@ -68,11 +69,16 @@ void stile__futex_cond_wake(struct futex_cond *cond, bool all);
 /* Returns when no thread that has begun to wait will touch `cond` again. */
 void stile__futex_cond_drain(struct futex_cond *cond);
 
-/* A waiter enters before it releases its mutex, so a thread that has since held that sees it. */
-static inline void futex_cond_wake(struct futex_cond *cond, bool all)
+/*
+ * Returns whether it saw a waiter. One enters before it releases its mutex, so a thread that has
+ * since held that sees it.
+ */
+static inline bool futex_cond_wake(struct futex_cond *cond, bool all)
 {
-    if (unlikely(load(&cond->state, RELAXED) & (COND_SPINNERS | COND_SLEEPERS)))
-        stile__futex_cond_wake(cond, all);
+    if (likely(!(load(&cond->state, RELAXED) & (COND_SPINNERS | COND_SLEEPERS))))
+        return false;
+    stile__futex_cond_wake(cond, all);
+    return true;
 }
 
 #endif

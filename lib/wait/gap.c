@@ -36,12 +36,14 @@ static __thread struct {
 
 int64_t stile__gap_start(struct wait *wait)
 {
+    if (wait->gap)
+        return SPACED_LOOKS * learned.gap;
     if (wait->kind == WAIT_FOR_EVENT) {
         wait->gap = learned.event_gap;
-        /* A thread that also waits for events takes short turns at its locks. */
+        /* A thread that wants to see its events at once takes short turns at its locks. */
         learned.gap = 0;
         learned.lock = NULL;
-    } else if (!wait->gap) {
+    } else {
         wait->gap = MIN_GAP + learned.gap;
     }
     return SPACED_LOOKS * learned.gap;
@@ -51,6 +53,8 @@ void stile__gap_grow(struct wait *wait)
 {
     if (wait->kind == WAIT_FOR_LOCK)
         wait->gap = min_of(wait->gap + wait->gap / 2, MAX_GAP);
+    else
+        wait->gap = learned.event_gap;
 }
 
 void stile__gap_end(const struct wait *wait, bool won)

@@ -24,6 +24,7 @@ struct wait {
     const void *object;
     const void *site; /* waits with the same site learn from each other; at first `object` */
     struct deadline deadline;
+    int64_t gap; /* until the next look. If it is 0 at first, the policy chooses. */
     enum wait_kind kind;
     int phase;
     unsigned looks;
@@ -32,7 +33,6 @@ struct wait {
     int64_t now;     /* when the clock was last read */
     int64_t used;    /* CPU time, roughly */
     int64_t budget;  /* what `used` may reach in this phase */
-    int64_t gap;     /* until the next look */
     uint32_t *place; /* among the object's spinners; see crowd.h */
 };
 

@@ -1,0 +1,23 @@
+/*
+ * A consumer that answers each signal at once takes one item at a time, and the queue's cache lines
+ * change CPU for every one. Between distant CPUs that is slower than glibc, whose sleep lets a
+ * batch form. So a condition wait that is part of a stream puts off its first look.
+ *
+ * A wait is part of a stream if the mutex was taken several times while the thread spun, and the
+ * thread has signalled no waiter since: nobody is waiting for its reply, or for room.
+ */
+#ifndef STILE_POSIX_BATCH_H
+#define STILE_POSIX_BATCH_H
+
+#include "sys/clock.h"
+#include "sys/cpu.h"
+
+extern INTERNAL __thread bool stile__has_signalled;
+
+/* Before a wait: how long to put off its first look, in nanoseconds. */
+int64_t stile__batch_delay(void);
+
+/* After it: how often the mutex was taken meanwhile, or 0 if the thread slept. */
+void stile__batch_note(uint32_t turns);
+
+#endif
