@@ -25,12 +25,17 @@
 
 #define MAX_PROBE_TIME (2 * MICROSECONDS)
 
+/* Like waits in a row that show a lock. A queue's lock seldom has so many with no signal between.
+ */
+#define LOCK_REPEATS 16
+
 static bool may_watch = true;
 
-/* This thread's last wait, and whether it has since woken the same word. */
+/* This thread's last wait, until it wakes another word; and whether it has woken the same. */
 static __thread struct {
     const uint32_t *word;
     uint32_t value;
+    int repeats;
     bool has_woken;
     int64_t probe_time; /* how long it took to ask the kernel if a word is readable */
 } last;
@@ -200,10 +205,21 @@ static long watch_then_sleep(struct watch *self, struct timespec *end)
     return sleep_in_kernel(call, &left);
 }
 
-/* The waiters of a lock always expect the same value, and wake the word themselves to unlock. */
+/*
+ * The waiters of a lock always expect the same value, and wake the word themselves to unlock. The
+ * long gaps that suit it would hold up a thread that also waits for or signals something else.
+ */
 static bool is_lock(const struct futex_call *call)
 {
-    return call->word == last.word && (uint32_t)call->value == last.value && last.has_woken;
+    if (call->word != last.word || (uint32_t)call->value != last.value) {
+        last.word = call->word;
+        last.value = (uint32_t)call->value;
+        last.repeats = 0;
+        last.has_woken = false;
+    } else if (last.repeats < LOCK_REPEATS) {
+        last.repeats++;
+    }
+    return last.repeats == LOCK_REPEATS && last.has_woken;
 }
 
 static long wait_on_word(const struct futex_call *call)
@@ -215,9 +231,6 @@ static long wait_on_word(const struct futex_call *call)
     self.wait.site = call->site;
     if (lock)
         stile__wait_lost_race(&self.wait);
-    last.word = call->word;
-    last.value = (uint32_t)call->value;
-    last.has_woken = lock;
 
     long result;
     struct timespec end;
@@ -237,7 +250,10 @@ static long wait_on_word(const struct futex_call *call)
 
 static long wake_word(const struct futex_call *call)
 {
-    last.has_woken |= call->word == last.word;
+    if (call->word == last.word)
+        last.has_woken = true;
+    else
+        last.word = NULL;
     /* The kernel takes a count below 1 for 1. */
     int count = (int)call->value > 1 ? (int)call->value : 1;
     int spinners = is_well_formed(call) ? stile__futex_table_wake(key_of(call), count) : 0;
