@@ -157,7 +157,7 @@ TOOLKIT = [
     *(Workload(f"mpmc-{n}+{n}", f"bounded MPMC queue, {n}+{n} threads", "mpmc", {"pairs": n},
                [Faster(1.5, "moodycamel", "native")]) for n in (1, 2, 4)),
     *(Workload(f"channel-{n}+{n}", f"channel, {n}+{n} threads", "channel", {"pairs": n},
-               [glibc(factor, "native")]) for n, factor in ((1, 20), (4, 5))),
+               [NEVER_SLOWER, glibc(factor, "native")]) for n, factor in ((1, 20), (4, 5))),
     Workload("receive-4", "plain receives from four busy channels in turn", "merge-plain"),
     Workload("select-4", "select over four busy channels", "merge-select", {},
              [Flat(1 / 3, "receive-4", "native")]),
@@ -200,6 +200,12 @@ RUNTIMES = [
         ("qt", "Qt, a queue on QWaitCondition"),
         ("gstreamer", "GStreamer, a pipeline of three queues"),
         ("mono", "Mono, a queue on Monitor"))),
+    *(Workload(f"stream-{name}", f"{title}, 256 slots", program, {"capacity": 256}, [NEVER_SLOWER])
+      for name, program, title in (
+        ("jvm", "jvm", "JVM, ArrayBlockingQueue"),
+        ("qt", "qt", "Qt, a queue on QWaitCondition"),
+        ("glib", "glib-stream", "GLib, a queue on GCond"),
+        ("gstreamer", "gstreamer", "GStreamer, a pipeline of three queues"))),
 ]
 
 APPLICATIONS = [

@@ -104,7 +104,7 @@ RUNTIMES = {
     **{f"rust-{name}": loop([RUST / "loop", name], ["rustc"], RUST)
        for name in ("condvar", "channel", "mutex")},
     **{f"glib-{name}": cxx_loop("glib.cxx", name, "glib-2.0")
-       for name in ("queue", "cond", "mutex", "pool")},
+       for name in ("queue", "cond", "stream", "mutex", "pool")},
     "abseil": cxx_loop("abseil.cpp", "condvar", "absl_synchronization"),
     "future": cxx_loop("future.cpp", "future"),
     "qt": cxx_loop("qt.cxx", "queue", "Qt6Core"),

@@ -1,5 +1,4 @@
-/* Two threads take turns through GAsyncQueue or GCond, several contend for a GMutex, or one calls a
- * GThreadPool. */
+/* Loops on GAsyncQueue, GCond, GMutex and GThreadPool. */
 #include "loop.hpp"
 
 #include <glib.h>
@@ -70,6 +69,7 @@ int main(int argc, char **argv)
                  {
                      {"queue", round_trips<AsyncQueue>},
                      {"cond", round_trips<MonitorQueue<Monitor>>},
+                     {"stream", transfers<MonitorQueue<Monitor>>},
                      {"mutex", contend},
                      {"pool", call_pool},
                  });
