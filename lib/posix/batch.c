@@ -11,17 +11,18 @@
 /* A single request: its sender queues it and waits for the reply, and the waiter relocks. */
 #define REQUEST_TURNS 3
 
-__thread bool stile__has_signalled;
+__thread unsigned stile__signals_sent;
 
 static __thread struct {
     int64_t delay;
     unsigned waits;
+    unsigned signals_sent;
 } learned;
 
 int64_t stile__batch_delay(void)
 {
-    if (stile__has_signalled) {
-        stile__has_signalled = false;
+    if (learned.signals_sent != stile__signals_sent) {
+        learned.signals_sent = stile__signals_sent;
         learned.delay = learned.waits = 0;
     } else if (!learned.delay && ++learned.waits % TRIAL_INTERVAL == 0) {
         learned.delay = TRIAL_DELAY;

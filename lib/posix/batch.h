@@ -12,7 +12,8 @@
 #include "sys/clock.h"
 #include "sys/cpu.h"
 
-extern INTERNAL __thread bool stile__has_signalled;
+/* Counts this thread's signals and broadcasts that found a waiter. */
+extern INTERNAL __thread unsigned stile__signals_sent;
 
 /* Before a wait: how long to put off its first look, in nanoseconds. */
 int64_t stile__batch_delay(void);

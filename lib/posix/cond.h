@@ -43,7 +43,7 @@ static inline int stile__posix_cond_signal(pthread_cond_t *cond)
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_signal)(cond);
     if (futex_cond_wake(&as_cond(cond)->core, false))
-        stile__has_signalled = true;
+        stile__signals_sent++;
     return 0;
 }
 
@@ -52,7 +52,7 @@ static inline int stile__posix_cond_broadcast(pthread_cond_t *cond)
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_broadcast)(cond);
     if (futex_cond_wake(&as_cond(cond)->core, true))
-        stile__has_signalled = true;
+        stile__signals_sent++;
     return 0;
 }
 

@@ -7,6 +7,7 @@
 
 #include <errno.h>
 
+#include "posix/batch.h"
 #include "posix/next.h"
 #include "sys/futex.h"
 #include "sys/futex_hash.h"
@@ -35,6 +36,7 @@ static bool may_watch = true;
 static __thread struct {
     const uint32_t *word;
     uint32_t value;
+    unsigned signals_sent;
     int repeats;
     bool has_woken;
     int64_t probe_time; /* how long it took to ask the kernel if a word is readable */
@@ -211,7 +213,9 @@ static long watch_then_sleep(struct watch *self, struct timespec *end)
  */
 static bool is_lock(const struct futex_call *call)
 {
-    if (call->word != last.word || (uint32_t)call->value != last.value) {
+    if (call->word != last.word || (uint32_t)call->value != last.value ||
+        last.signals_sent != stile__signals_sent) {
+        last.signals_sent = stile__signals_sent;
         last.word = call->word;
         last.value = (uint32_t)call->value;
         last.repeats = 0;
