@@ -4,7 +4,8 @@
  * batch form. So a condition wait that is part of a stream puts off its first look.
  *
  * A wait is part of a stream if the mutex was taken several times while the thread spun, and the
- * thread has signalled no waiter since: nobody is waiting for its reply, or for room.
+ * thread has signalled no condition waiter since, who would be waiting for its reply or for room.
+ * A reply by other means is not seen, so the delay stays short.
  */
 #ifndef STILE_POSIX_BATCH_H
 #define STILE_POSIX_BATCH_H
@@ -18,7 +19,7 @@ extern INTERNAL __thread unsigned stile__signals_sent;
 /* Before a wait: how long to put off its first look, in nanoseconds. */
 int64_t stile__batch_delay(void);
 
-/* After it: how often the mutex was taken meanwhile, or 0 if the thread slept. */
+/* After it: how often the mutex was taken meanwhile, or 0 if the thread slept or cannot tell. */
 void stile__batch_note(uint32_t turns);
 
 #endif

@@ -67,7 +67,8 @@ static int retake_mutex(struct posix_waiter *self)
 
 /*
  * After a broadcast the waker often still holds the mutex, and has been preempted by those that it
- * woke. Each of them would sleep a second time. `users` is only a hint here.
+ * woke. Each of them would sleep a second time. `users` may be too high, since it also counts
+ * waiters that were not woken.
  */
 static void let_waker_unlock(const struct posix_mutex *mutex)
 {
@@ -112,7 +113,8 @@ int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
     if (result == 0 && !self.core.slot)
         let_waker_unlock(as_mutex(mutex));
     error = retake_mutex(&self);
-    stile__batch_note(self.core.slot ? load(&as_mutex(mutex)->turns, RELAXED) - turns : 0);
+    bool has_count = !error && self.core.slot && !mutex_is_forwarded(as_mutex(mutex));
+    stile__batch_note(has_count ? load(&as_mutex(mutex)->turns, RELAXED) - turns : 0);
     return error ? error : result;
 }
 

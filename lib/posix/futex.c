@@ -26,7 +26,7 @@
 
 #define MAX_PROBE_TIME (2 * MICROSECONDS)
 
-/* Like waits in a row that show a lock. A queue's lock seldom has so many with no signal between.
+/* This many identical waits in a row suggest a hot lock. At a queue's, signals come between.
  */
 #define LOCK_REPEATS 16
 

@@ -91,7 +91,7 @@ static void defer(struct contender *self)
 static int sleep_once(struct contender *self)
 {
     uint32_t seen = load(self->word, RELAXED);
-    /* As in glibc, a word that has been overwritten counts as LOCKED, and is not spun on. */
+    /* As in glibc, a word that has been overwritten counts as LOCKED. */
     if (seen != UNLOCKED && seen != CONTESTED &&
         cas(self->word, &seen, CONTESTED, RELAXED, RELAXED))
         seen = CONTESTED;

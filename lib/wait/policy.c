@@ -41,6 +41,9 @@ enum phase {
 /* What each of the others in a herd may take of a yield: a wake-up, a lock and a sleep. */
 #define HERD_TURN (8 * MICROSECONDS)
 
+/* The herd may be smaller than it seems, and a busy neighbour's time slice must count as late. */
+#define MAX_HERD_YIELD (2 * MILLISECONDS)
+
 #define LOCK_SPIN_TIME  (30 * MICROSECONDS) /* about one sleep and wake-up between CPUs */
 #define EVENT_SPIN_TIME (8 * MICROSECONDS)  /* must outlast a peer's yield */
 #define YIELD_TIME      (80 * MICROSECONDS) /* must outlast a peer's wake-up, or both keep sleeping */
@@ -285,7 +288,7 @@ bool stile__wait_in_herd(uint32_t threads)
         !stile__yield(before))
         return false;
     int64_t now = stile__now();
-    bool is_late = now - before >= LATE_YIELD + threads * HERD_TURN;
+    bool is_late = now - before >= min_of(LATE_YIELD + threads * HERD_TURN, MAX_HERD_YIELD);
     if (is_late)
         stile__yield_overslept(before, now);
     else

@@ -58,7 +58,7 @@ void stile__wait_end(struct wait *wait);
 /* Lets time pass for a waiter whom nobody will wake: it spins, then yields, then naps. */
 void stile__wait_poll(struct wait *wait);
 
-/* Yields once, for one of `threads` that were woken together. False if it should not do so again.
+/* Yields once, for one of up to `threads` that were woken together. False if it should stop.
  */
 bool stile__wait_in_herd(uint32_t threads);
 
