@@ -45,7 +45,7 @@ void skip(const char *reason)
         pause();
     if (!__atomic_exchange_n(&skips->this_test, true, __ATOMIC_RELAXED)) {
         skips->count++;
-        dprintf(STDOUT_FILENO, "SKIP: %s: %s\n", tcase_name(), reason);
+        dprintf(STDOUT_FILENO, "SKIP: %s: %s\n", tcase_name() ?: "a test", reason);
     }
     _exit(EXIT_SUCCESS);
 }
