@@ -121,7 +121,12 @@ class Server:
 
     def threads(self):
         """Each thread's state and context switches."""
-        statuses = [path.read_text() for path in sorted(self.proc.glob("task/*/status"))]
+        def status_of(task):
+            try:
+                return (task / "status").read_text()
+            except (FileNotFoundError, ProcessLookupError):
+                return "State: X"  # It has exited since the listing, as RCU's thread does when idle.
+        statuses = [status_of(task) for task in sorted((self.proc / "task").iterdir())]
         return [[line.split()[1] for line in status.splitlines()
                  if line.startswith("State:") or "ctxt_switches" in line] for status in statuses]
 
