@@ -26,8 +26,7 @@
 
 #define MAX_PROBE_TIME (2 * MICROSECONDS)
 
-/* This many identical waits in a row suggest a hot lock. At a queue's, signals come between.
- */
+/* So many identical waits in a row suggest a hot lock. A queue's user signals in between. */
 #define LOCK_REPEATS 16
 
 static bool may_watch = true;

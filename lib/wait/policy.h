@@ -58,8 +58,7 @@ void stile__wait_end(struct wait *wait);
 /* Lets time pass for a waiter whom nobody will wake: it spins, then yields, then naps. */
 void stile__wait_poll(struct wait *wait);
 
-/* Yields once, for one of up to `threads` that were woken together. False if it should stop.
- */
+/* Yields once, for one of up to `threads` woken together. False if it should stop. */
 bool stile__wait_in_herd(uint32_t threads);
 
 /* These set the gap between looks; see gap.c. */

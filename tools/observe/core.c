@@ -156,8 +156,7 @@ static int compare_regions(const void *a, const void *b)
     return (one > other) - (one < other);
 }
 
-/* A core file does not say which memory is shared, but all that is has a file, if only /dev/zero.
- */
+/* A core does not say which memory is shared, but that always has a file, if only /dev/zero. */
 static void mark_shared_regions(struct space *space, bool files_are_known)
 {
     for (size_t i = 0; i < space->regions.count; i++) {
