@@ -10,9 +10,9 @@
 static json_t *finding_about(const char *name)
 {
     json_t *text = json_string_nocheck(name);
-    json_t *finding =
-        json_pack("{s[{sO s{s{sO} s[{sO sO sO}]}}]}", "threads", "name", text, "waits", "lock",
-                  "name", text, "stack", "function", text, "file", text, "module", text);
+    json_t *finding = json_pack("{sO s[{sO s{s{sO} s[{sO sO sO}]}}]}", "signature", text, "threads",
+                                "name", text, "waits", "lock", "name", text, "stack", "function",
+                                text, "file", text, "module", text);
     json_decref(text);
     assert(finding);
     return finding;
