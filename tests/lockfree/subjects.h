@@ -4,15 +4,6 @@
 
 #include "lockfree/models.h"
 
-/* A sanitizer brings its own malloc, which has locks, and cannot be replaced or measured. */
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-#define SANITIZED 1
-#elif defined(__has_feature)
-#define SANITIZED (__has_feature(address_sanitizer) || __has_feature(thread_sanitizer))
-#else
-#define SANITIZED 0
-#endif
-
 /* In this order: the bounded, the unbounded, the maps. */
 enum subject_index {
     SPSC,

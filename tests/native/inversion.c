@@ -99,7 +99,14 @@ END_TEST
 /* The control. It also shows that no lock lets High spin for ever over the holder that it needs. */
 START_TEST(other_locks_suffer_the_inversion_and_survive_it)
 {
-    ck_assert(!high_finishes_first(_i < KIND_PI_MUTEX ? _i : _i + 1, NULL));
+    int index = _i < KIND_PI_MUTEX ? _i : _i + 1;
+    /*
+     * Here High naps, so a timer can wake it while Low holds one of the sanitizer's spin locks, as
+     * an exiting thread does. High would then yield for ever. Other kinds wake only at an unlock.
+     */
+    if (SANITIZED && index == KIND_SPIN)
+        skip("a sanitizer's own spin locks do not survive an inversion");
+    ck_assert(!high_finishes_first(index, NULL));
 }
 END_TEST
 

@@ -4,6 +4,15 @@
 
 #include <check.h>
 
+/* A sanitizer brings spin locks of its own, and a malloc that cannot be replaced or measured. */
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define SANITIZED 1
+#elif defined(__has_feature)
+#define SANITIZED (__has_feature(address_sanitizer) || __has_feature(thread_sanitizer))
+#else
+#define SANITIZED 0
+#endif
+
 Suite *test_suite(void);
 
 /* Adds a case to `suite`, with a time-out that only a hang reaches. */
