@@ -454,6 +454,22 @@ static void strict_alternation(void)
     run_both(count_up, read_thrice);
 }
 
+/* The same in a program with too many calls to pause before each. */
+THREAD(use_other_lock)
+{
+    for (int i = 0; i < 1000; i++) {
+        pthread_mutex_lock(&other_lock);
+        pthread_mutex_unlock(&other_lock);
+    }
+    return NULL;
+}
+
+static void busy_alternation(void)
+{
+    run_both(use_other_lock, use_other_lock);
+    strict_alternation();
+}
+
 #define SCENE(name)                                                                                \
     {                                                                                              \
 #name, name                                                                                \
@@ -473,6 +489,7 @@ int main(int argc, char **argv)
         SCENE(across_fork),           SCENE(endless_polling),     SCENE(cxx_cache),
         SCENE(native_check_then_act), SCENE(keeps_deadlines),     SCENE(loses_no_signal),
         SCENE(survives_cancellation), SCENE(keeps_results),       SCENE(strict_alternation),
+        SCENE(busy_alternation),
     };
     mended = argc > 2;
     for (size_t i = 0; argc > 1 && i < sizeof scenes / sizeof *scenes; i++) {

@@ -76,6 +76,10 @@ def test_finds_a_bug_that_needs_two_pauses():
     assert "read_twice" in [pause["thread"]["routine"] for pause in report.pauses], report.text
 
 
+def test_makes_threads_alternate_on_one_lock_of_a_busy_program():
+    assert "matches < 3" in hunt("busy_alternation").text
+
+
 def test_turns_a_lock_order_into_a_deadlock():
     report = hunt("lock_order")
     assert report.failure["findings"][0]["kind"] == "deadlock"
