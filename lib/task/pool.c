@@ -40,7 +40,8 @@ static bool is_idle(const stile_pool_t *pool)
     return pool->queued == 0 && pool->running == 0;
 }
 
-static void await_work(stile_pool_t *pool) STILE_REQUIRES(pool->mutex)
+/* Not inlined, so that an observer sees a call from `work`. */
+static NOINLINE void await_work(stile_pool_t *pool) STILE_REQUIRES(pool->mutex)
 {
     struct futex_cond_waiter self;
     stile__futex_cond_enter(&pool->has_work, &self);
@@ -212,7 +213,10 @@ int stile_pool_create(stile_pool_t **out, size_t threads, size_t capacity)
     stile_pool_t *pool = calloc(1, sizeof *pool + capacity * sizeof(struct task));
     if (!pool)
         return ENOMEM;
+    /* A report names a lock by its first use, and this one is in the caller's own stack. */
+    stile_mutex_lock(&pool->mutex);
     pool->capacity = capacity;
+    stile_mutex_unlock(&pool->mutex);
     int error = start_threads(pool, threads);
     if (error)
         stile_pool_destroy(pool);

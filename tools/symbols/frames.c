@@ -107,6 +107,12 @@ char *frame_text(const json_t *frame, bool brief)
     return text;
 }
 
+static bool is_in_stiles_header(const json_t *frame)
+{
+    const char *file = text_at(frame, "file");
+    return file && strstr(file, "include/stile/");
+}
+
 static bool is_standard_library(const json_t *frame)
 {
     const char *function = text_at(frame, "function");
@@ -115,8 +121,8 @@ static bool is_standard_library(const json_t *frame)
     bool standard = starts_with(bare, "std::") || starts_with(bare, "__gthread_") ||
                     starts_with(bare, "__glibcxx_") || starts_with(bare, "core::") ||
                     starts_with(bare, "alloc::") || starts_with(bare, "__rust_") ||
-                    starts_with(bare, "stile::") ||
-                    (file && (strstr(file, "/include/c++/") || strstr(file, "include/stile/")));
+                    starts_with(bare, "stile::") || is_in_stiles_header(frame) ||
+                    (file && strstr(file, "/include/c++/"));
     free(bare);
     return standard;
 }
@@ -127,8 +133,8 @@ bool frame_is_runtime(const json_t *frame)
     const char *name = basename(module ? module : "");
     return starts_with(name, "libc.so") || starts_with(name, "ld-linux") ||
            starts_with(name, "libstdc++.so") || starts_with(name, "libc++.so") ||
-           starts_with(name, "libstile.so") || starts_with(name, "[vdso") ||
-           is_standard_library(frame);
+           starts_with(name, "libstile.so") || starts_with(name, "liburcu") ||
+           starts_with(name, "[vdso") || is_standard_library(frame);
 }
 
 /* Whether the function is called only what it does to a lock, as Mutex::Lock is. */
@@ -159,7 +165,9 @@ struct span own_frames(const json_t *stack)
         if (starts_with(text_at(json_array_get(stack, i), "function"), "__libc_start_"))
             span.end = i;
     }
-    while (span.end > 1 && frame_is_runtime(json_array_get(stack, span.end - 1)))
+    /* A pool's idle thread has no frame of the program's, and an inline call would say nothing. */
+    size_t fewest = is_in_stiles_header(json_array_get(stack, 0)) ? 2 : 1;
+    while (span.end > fewest && frame_is_runtime(json_array_get(stack, span.end - 1)))
         span.end--;
     while (span.first + 1 < span.end && (frame_is_runtime(json_array_get(stack, span.first)) ||
                                          is_lock_wrapper(json_array_get(stack, span.first))))

@@ -14,7 +14,7 @@ char *frame_name(const json_t *frame);
 /* "function at file:line", or as much of that as is known. A `brief` one has a bare function. */
 char *frame_text(const json_t *frame, bool brief);
 
-/* Whether it is in the C library or a language's standard library. */
+/* Whether it is in the C library, a language's standard library, or Stile and its liburcu. */
 bool frame_is_runtime(const json_t *frame);
 
 /* The frames of a stack that are the program's own: not lock wrappers, nor a thread's start. */
