@@ -101,7 +101,7 @@ static int sleep_once(cond_waiter_t *self, uint32_t seen, struct deadline deadli
     }
     if (!cas_from(&self->state, seen, asleep, RELEASE))
         return EAGAIN;
-    return stile__futex_wait(futex, expected, class_of(self), deadline);
+    return stile__futex_wait_on(self->cond, futex, expected, class_of(self), deadline);
 }
 
 /* Returns 0 once released, or the deadline's error. The acquire pairs with mark(). */

@@ -79,7 +79,8 @@ static int await_wake(const stile_monitor_t *monitor, uint32_t *state, struct de
     int error = 0;
     for (uint32_t seen; !error && (seen = load(state, RELAXED)) != WOKEN;)
         if (!stile__wait_spin(&wait) && cas_from(state, seen, ASLEEP, RELAXED))
-            error = deadline_error(stile__futex_wait(state, ASLEEP, ANY_CLASS, deadline));
+            error = deadline_error(
+                stile__futex_wait_on(&monitor->waiters, state, ASLEEP, ANY_CLASS, deadline));
     stile__wait_end(&wait);
     return error;
 }

@@ -21,9 +21,10 @@ DEFINE_FAST_TLS(bool, stile__has_woken);
 
 /* Returns the kernel's result, or a negated errno value. */
 static int futex(uint32_t *word, int op, uint32_t value, const struct timespec *at,
-                 uint32_t classes)
+                 const void *unused, uint32_t classes)
 {
-    return (int)SYSCALL(futex, (long)word, op | FUTEX_PRIVATE_FLAG, value, (long)at, 0, classes);
+    return (int)SYSCALL(futex, (long)word, op | FUTEX_PRIVATE_FLAG, value, (long)at, (long)unused,
+                        classes);
 }
 
 /* Any other result comes from a seccomp filter, which may allow another operation. */
@@ -37,13 +38,14 @@ static bool is_result_of_wait(int result, struct deadline deadline)
 static COLD int wait_plainly(uint32_t *word, uint32_t expected, struct deadline deadline)
 {
     struct timespec left = timespec_from_ns(stile__time_left(deadline));
-    int result = -futex(word, FUTEX_WAIT, expected, deadline.at ? &left : NULL, 0);
+    int result = -futex(word, FUTEX_WAIT, expected, deadline.at ? &left : NULL, NULL, 0);
     if (!is_result_of_wait(result, deadline))
         stile__fatal("futex wait", result);
     return result == ETIMEDOUT && stile__time_left(deadline) > 0 ? 0 : result;
 }
 
-int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes, struct deadline deadline)
+int stile__futex_wait_on(const void *object, uint32_t *word, uint32_t expected, uint32_t classes,
+                         struct deadline deadline)
 {
     /* The kernel calls a time before 1970 malformed; to POSIX it is merely past. */
     if (deadline.at && deadline.at->tv_sec < 0)
@@ -52,7 +54,7 @@ int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes, struc
         return EINVAL;
     stile__futex_hash_grow(deadline);
     int clock = deadline.clock == CLOCK_REALTIME ? FUTEX_CLOCK_REALTIME : 0;
-    int result = -futex(word, FUTEX_WAIT_BITSET | clock, expected, deadline.at, classes);
+    int result = -futex(word, FUTEX_WAIT_BITSET | clock, expected, deadline.at, object, classes);
     return is_result_of_wait(result, deadline) ? result : wait_plainly(word, expected, deadline);
 }
 
@@ -89,8 +91,8 @@ int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t cl
 static COLD int wake_otherwise(uint32_t *word, int count, uint32_t classes)
 {
     int woken = classes == ANY_CLASS
-                    ? futex(word, FUTEX_WAKE_BITSET, (uint32_t)count, NULL, classes)
-                    : futex(word, FUTEX_WAKE, EVERYONE, NULL, 0);
+                    ? futex(word, FUTEX_WAKE_BITSET, (uint32_t)count, NULL, NULL, classes)
+                    : futex(word, FUTEX_WAKE, EVERYONE, NULL, NULL, 0);
     if (woken < 0 && woken != -EINVAL)
         stile__fatal("futex wake", -woken);
     return woken < 0 ? 0 : woken;
@@ -99,7 +101,7 @@ static COLD int wake_otherwise(uint32_t *word, int count, uint32_t classes)
 int stile__futex_wake(uint32_t *word, int count, uint32_t classes)
 {
     int op = classes == ANY_CLASS ? FUTEX_WAKE : FUTEX_WAKE_BITSET;
-    int woken = futex(word, op, (uint32_t)count, NULL, classes);
+    int woken = futex(word, op, (uint32_t)count, NULL, NULL, classes);
     if (woken > 0 && TLS_IS_STATIC(stile__has_woken)) /* This may be a signal handler. */
         FAST_TLS(stile__has_woken) = true;
     return woken >= 0 ? woken : wake_otherwise(word, count, classes);

@@ -18,9 +18,18 @@
 /*
  * Sleeps if `*word` is `expected`. Returns 0 if woken, which may be spurious; else EAGAIN if the
  * word differed, EINTR, ETIMEDOUT, or EINVAL for a malformed deadline. Only 0 uses up a wake.
+ *
+ * `object` is what the thread waits on, where `word` lies elsewhere. It goes in an argument that
+ * the kernel ignores, so that stile why can read it.
  */
-int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes,
-                      struct deadline deadline);
+int stile__futex_wait_on(const void *object, uint32_t *word, uint32_t expected, uint32_t classes,
+                         struct deadline deadline);
+
+static inline int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes,
+                                    struct deadline deadline)
+{
+    return stile__futex_wait_on(NULL, word, expected, classes, deadline);
+}
 
 /* The same as a cancellation point. A cancelled thread may have used up a wake. */
 int stile__futex_wait_cancellable(uint32_t *word, uint32_t expected, uint32_t classes,

@@ -35,8 +35,10 @@
 #define CLAIMED_SLOT_LOOKS 16
 
 /* Measured by bench/run select-4; see nap. With fewer slots, a batch would save too little. */
-#define NAP_TIME  (100 * MICROSECONDS)
+#define NAP_TIME (100 * MICROSECONDS)
+#ifndef NAP_SLOTS
 #define NAP_SLOTS 32
+#endif
 
 #define INLINE static inline __attribute__((always_inline))
 
@@ -190,8 +192,8 @@ static int sleep_on(stile_channel_t *channel, enum side side, uint64_t other,
     /* Counted before the bit is set, so that a thread woken on account of the bit counts us. */
     fetch_add(&end->sleepers, 1, SEQ_CST);
     if (cas_from(&end->cursor, other, other | AWAITED, SEQ_CST))
-        error = deadline_error(stile__futex_wait(low_half(&end->cursor),
-                                                 (uint32_t)(other | AWAITED), ANY_CLASS, deadline));
+        error = deadline_error(stile__futex_wait_on(
+            channel, low_half(&end->cursor), (uint32_t)(other | AWAITED), ANY_CLASS, deadline));
     if (fetch_sub(&end->sleepers, 1, SEQ_CST) > 1 && !error)
         stile__channel_relay(channel, side);
     return error;

@@ -128,7 +128,8 @@ static NOINLINE int sleep_watching(const stile_select_case_t *cases, struct watc
     int error = 0;
     if (!any_is_ready(cases, count))
         while (!error && load(&self.state, RELAXED) == WAITING)
-            error = deadline_error(stile__futex_wait(&self.state, WAITING, ANY_CLASS, deadline));
+            error = deadline_error(
+                stile__futex_wait_on(self.object, &self.state, WAITING, ANY_CLASS, deadline));
     uint32_t index = WAITING;
     bool gave_up = cas(&self.state, &index, GAVE_UP, RELAXED, RELAXED);
 

@@ -1,6 +1,8 @@
-/* Select, the wait group and the monitor: waits that hang, that are slow, and that need not be. */
+/* Select, the wait group, the monitor and the pool: waits that hang, that are slow, and that need
+ * not be. */
 #include <stile.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "diagnose/scene.h"
 
@@ -117,6 +119,51 @@ static void abort_if_paused(void (*await)(void))
 SCENES_OF(select)
 SCENES_OF(waitgroup)
 SCENES_OF(monitor)
+
+static stile_mutex_t queue_lock;
+static stile_cond_t not_empty;
+
+static VISIBLE void await_cond(void)
+{
+    STILE_MUTEX_GUARD(&queue_lock);
+    for (;;)
+        stile_cond_wait(&not_empty, &queue_lock);
+}
+
+SCENE(cond_hangs)
+{
+    await_cond();
+}
+
+/* After a broadcast to several, a waiter sleeps on a futex that condition variables share. */
+SCENE(cond_hangs_after_a_broadcast)
+{
+    for (int i = 0; i < 2; i++)
+        worker_await_sleep(start("waiter", await_cond));
+    stile_cond_broadcast(&not_empty);
+    await_cond();
+}
+
+static void note_thread(void *tid)
+{
+    *(pid_t *)tid = gettid();
+}
+
+static VISIBLE void give_work(stile_pool_t *pool, pid_t *tid)
+{
+    require(stile_pool_submit(pool, note_thread, tid) == 0 && stile_pool_wait_idle(pool) == 0);
+}
+
+SCENE(pool_is_woken)
+{
+    stile_pool_t *pool;
+    struct worker thread = {0};
+    require(stile_pool_create(&pool, 1, 1) == 0); /* makes the pool */
+    give_work(pool, &thread.tid);
+    worker_await_sleep(&thread);
+    give_work(pool, &thread.tid);
+    stile_pool_destroy(pool);
+}
 
 SCENE(monitor_is_locked_twice)
 {

@@ -1,11 +1,11 @@
-"""Select, the wait group and the monitor, under each verb."""
+"""Select, the wait group, the monitor and the pool, under each verb."""
 
 import functools
 import json
 import os
 import re
 
-from harness import BUILD, SCENES, folder, functions, main, stile, trace
+from harness import BUILD, SCENES, folder, functions, line_of, main, stile, trace
 from test_why import hung, is_finding, stripped, why
 
 KINDS = {"select": "channel", "waitgroup": "condvar", "monitor": "condvar"}
@@ -48,6 +48,24 @@ def test_a_wait_for_the_monitor_itself_is_one_for_a_mutex():
     with hung("monitor_is_locked_twice", 1, env=without_symbols()) as process:
         text = why(process.pid).text
         assert re.search("waits for mutex monitor", text), text
+
+
+def test_why_names_the_object_and_not_the_waiters_own_futex():
+    for scene, threads, name in (("cond_hangs", 1, "not_empty"), ("monitor_hangs", 1, "monitor"),
+                                 ("cond_hangs_after_a_broadcast", 3, "not_empty")):
+        with hung(scene, threads) as process:
+            text = why(process.pid).text
+        assert set(re.findall(r"waits? on condvar (\w+)", text)) == {name}, text
+
+
+def test_profile_names_a_pool_by_its_maker_and_shows_who_gave_it_work():
+    report = trace("profile", "pool_is_woken")
+    line = line_of("native_waits.c", "makes the pool")
+    [lock] = [lock for lock in report.locks if "stile_pool_create" in functions(lock["first_used"])]
+    assert lock["name"] == f"first used in pool_is_woken at native_waits.c:{line}", lock
+    [row] = [row for row in report.waits if functions(row["waiters"][0]["stack"])[0] == "work"]
+    assert any("give_work" in functions(waker["stack"]) for waker in row["wakers"]), row
+    assert "liburcu" not in report.text
 
 
 for name, kind in KINDS.items():

@@ -265,7 +265,9 @@ bool recognise_futex(struct snapshot *snapshot, struct wait_thread *thread)
 
     struct wait *wait = &thread->wait;
     const struct region *region = space_region(futex.space, futex.address);
-    wait->address = futex.address;
+    /* See stile__futex_wait_on. */
+    bool names_object = futex.caller == BY_LIBSTILE && futex.command == FUTEX_WAIT_BITSET;
+    wait->address = names_object && arguments[4] ? arguments[4] : futex.address;
     wait->timed = arguments[3] != 0;
     wait->shared = !(arguments[1] & FUTEX_PRIVATE_FLAG) && (!region || region->shared);
     if (recognise_join(&futex))

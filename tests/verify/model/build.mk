@@ -18,7 +18,7 @@ FLAGS = -std=gnu11 -g1 -MMD -MP -fno-pie -D_GNU_SOURCE -U_FORTIFY_SOURCE -Wall -
 	-I$(TREE)/include -I$(TREE)/lib -I$(HERE)
 
 # With a streak of 1, the second read in a row turns the reader slots on.
-INSTRUMENTED := -O1 -fsanitize=thread -DSTREAK_LENGTH=1 \
+INSTRUMENTED := -O1 -fsanitize=thread -DSTREAK_LENGTH=1 -DNAP_SLOTS=3 \
 	'-D__thread=__attribute__((section("model_tls")))' \
 	-Dcalloc=model_calloc -Daligned_alloc=model_aligned_alloc -Dfree=model_free \
 	$(if $(shell $(CC) --version | grep clang),,-Wno-tsan) \

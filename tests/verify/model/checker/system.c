@@ -124,8 +124,10 @@ static int wake_with(int result)
     return result;
 }
 
-int stile__futex_wait(uint32_t *word, uint32_t expected, uint32_t classes, struct deadline deadline)
+int stile__futex_wait_on(const void *object, uint32_t *word, uint32_t expected, uint32_t classes,
+                         struct deadline deadline)
 {
+    (void)object;
     NOTE_SITE();
     return wake_with(sleep_on(word, expected, classes, deadline, false));
 }

@@ -130,6 +130,43 @@ SCENARIO(select_sends_once_when_there_is_room, .quick = 2, .full = 4)
     always(stile_channel_length(a) == 1);
 }
 
+/* Starts a sender, and returns once it naps on a full channel that a select has used. */
+static void start_napper(void)
+{
+    create(NAP_SLOTS);
+    send_to_a();
+    select_a();
+    for (int i = 0; i < NAP_SLOTS; i++)
+        send_to_a();
+    start_sleeper(send_to_a);
+}
+
+SCENARIO(select_napping_sender_finds_a_slot_that_woke_nobody, .quick = 3, .full = 5,
+         .times_out = true)
+{
+    start_napper();
+    select_a();
+    join_all();
+    always(stile_channel_length(a) == NAP_SLOTS);
+}
+
+static void outrun_a_napper(void)
+{
+    start_napper();
+    for (int i = 0; i <= NAP_SLOTS; i++)
+        select_a();
+}
+
+SCENARIO(select_of_an_empty_channel_ends_a_nap, .quick = 0, .full = 0)
+{
+    outrun_a_napper();
+}
+
+SCENARIO(select_that_misses_a_nap_waits_only_for_its_end, .quick = 2, .full = 3, .times_out = true)
+{
+    outrun_a_napper();
+}
+
 static void select_until_closed(void)
 {
     stile_select_case_t cases[] = {STILE_SELECT_RECEIVE(a)};
