@@ -10,7 +10,7 @@ static bool release_to(stile_rwlock_t *lock, uint64_t *seen, uint64_t next)
     if (!(next & HOLD_BACK) || (*seen & WRITER))
         next &= ~READERS_ASLEEP;
     /* A writer that is backing off gets a lock that falls free: no reader depends on it now. */
-    if (rwlock_is_free(next) && (next & TIMEOUTS) && (next & WRITERS_ASLEEP) && !(*seen & WRITER))
+    if (rwlock_is_free(next) && (next & WRITERS_ASLEEP) && !(*seen & WRITER))
         next |= HOLD_BACK;
     /* After a downgrade too: a writer has to be awake to hold new readers back. */
     if (rwlock_is_free(next) || (*seen & WRITER))
@@ -61,7 +61,7 @@ void stile__rwlock_end_bias(stile_rwlock_t *lock, uint64_t seen)
         ;
 }
 
-void stile__rwlock_wake_all(stile_rwlock_t *lock, uint64_t bits, uint64_t more)
+int stile__rwlock_wake_all(stile_rwlock_t *lock, uint64_t bits, uint64_t more)
 {
     uint64_t seen = load(&lock->state, RELAXED);
     uint64_t next;
@@ -70,5 +70,5 @@ void stile__rwlock_wake_all(stile_rwlock_t *lock, uint64_t bits, uint64_t more)
         /* A full count steps back, since writers must see every time-out as a change. */
         next = (next & TIMEOUTS) == TIMEOUTS ? next - more : next + more;
     } while (!cas(&lock->state, &seen, next, RELAXED, RELAXED));
-    stile__futex_wake(low_half(&lock->state), EVERYONE, ANY_CLASS);
+    return stile__futex_wake(low_half(&lock->state), EVERYONE, ANY_CLASS);
 }

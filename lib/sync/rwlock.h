@@ -59,6 +59,11 @@
 
 #define MAX_READERS (1 << 30)
 
+/* So few inside may only have been preempted. */
+#define FEW_READERS 8
+
+#define MAX_HOLD_BACK (512 * MILLISECONDS)
+
 static inline int32_t rwlock_readers(uint64_t state)
 {
     return (int32_t)(state >> 32);
@@ -88,8 +93,11 @@ static inline uint64_t rwlock_with_reader(uint64_t state)
  */
 static inline int64_t rwlock_hold_back_time(uint64_t state)
 {
-    return min_of(MILLISECONDS << (state & TIMEOUTS) / ONE_TIMEOUT, 512 * MILLISECONDS);
+    return min_of(MILLISECONDS << (state & TIMEOUTS) / ONE_TIMEOUT, MAX_HOLD_BACK);
 }
+
+/* Until then, writers on any lock avoid hold-backs; see rwlock_write.c. Updates may be lost. */
+extern INTERNAL int64_t stile__rwlock_backoff_until;
 
 /* Each returns 0 or the deadline's error. A reader may also get EAGAIN, beyond MAX_READERS. */
 int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline);
@@ -108,8 +116,8 @@ void stile__rwlock_release_write(stile_rwlock_t *lock, uint64_t readers);
 /* Moves the slots' holds into the count, if the state is still `seen`, which is BIASED. */
 void stile__rwlock_end_bias(stile_rwlock_t *lock, uint64_t seen);
 
-/* Clears `bits` and wakes every sleeper, so that each looks afresh. Adds `more` to the state. */
-void stile__rwlock_wake_all(stile_rwlock_t *lock, uint64_t bits, uint64_t more);
+/* Clears `bits`, adds `more` to the state, and wakes every sleeper. Returns how many. */
+int stile__rwlock_wake_all(stile_rwlock_t *lock, uint64_t bits, uint64_t more);
 
 /* Takes back a slot that was filled too late. */
 COLD void stile__rwlock_leave_slot(stile_rwlock_t *lock);
@@ -130,7 +138,7 @@ static inline bool rwlock_read_lock_fast(stile_rwlock_t *lock)
     if (likely(seen & BIASED) && likely(!slot_is_full(lock))) {
         if (!rwlock_enter_by_slot(lock))
             return false;
-    } else if ((seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | MAX_READERS * ONE_READER)) ||
+    } else if ((seen & (WRITER | HOLD_BACK | MAX_READERS * ONE_READER)) ||
                rwlock_is_due_for_bias(seen) ||
                !cas(&lock->state, &seen, rwlock_with_reader(seen), ACQUIRE, RELAXED)) {
         return false;
@@ -145,7 +153,8 @@ static inline void rwlock_read_unlock(stile_rwlock_t *lock, uint64_t seen)
     note_read_hold(lock, -1);
     if (likely(seen & BIASED) && likely(slot_empty(lock)))
         return;
-    if ((seen & WRITERS_ASLEEP) || rwlock_readers(seen) <= 0 ||
+    /* The last reader to leave must wake a writer. */
+    if (rwlock_readers(seen) <= (seen & WRITERS_ASLEEP ? 1 : 0) ||
         !cas(&lock->state, &seen, seen - ONE_READER, RELEASE, RELAXED))
         stile__rwlock_release_counted(lock);
 }

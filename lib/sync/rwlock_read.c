@@ -5,6 +5,14 @@
 #include "sys/errors.h"
 #include "wait/policy.h"
 
+/* On one CPU this many sleeps cost a few percent of a time slice. */
+#define TOLERATED_SLEEPERS 32
+
+/* A hundred times what a sleep and a wake-up cost. */
+#define BACKOFF_PER_SLEEPER MILLISECONDS
+
+int64_t stile__rwlock_backoff_until;
+
 struct reader {
     stile_rwlock_t *lock;
     struct deadline deadline;
@@ -90,6 +98,17 @@ static int await_writer(struct reader *self, uint64_t seen, int64_t waited)
         sleep_on(self->lock, seen, self->starving ? READER_STARVING : 0, self->deadline));
 }
 
+static void time_out_hold_back(stile_rwlock_t *lock, uint64_t seen)
+{
+    int woken = stile__rwlock_wake_all(lock, HOLD_BACK, ONE_TIMEOUT);
+    if (woken <= TOLERATED_SLEEPERS || rwlock_readers(seen) > FEW_READERS)
+        return;
+    int64_t now = stile__now();
+    int64_t left = load(&stile__rwlock_backoff_until, RELAXED) - now;
+    left = (left > 0 ? left : 0) + woken * BACKOFF_PER_SLEEPER;
+    store(&stile__rwlock_backoff_until, now + min_of(left, MAX_HOLD_BACK), RELAXED);
+}
+
 /*
  * Sleeps while a writer only waits, but not for long: the readers that it waits for may in turn be
  * waiting for this one. Nor can this end in a time-out, since the lock is there to be had.
@@ -99,7 +118,7 @@ static void hold_back(struct reader *self, uint64_t seen, int64_t waited)
     int64_t rest = rwlock_hold_back_time(seen) - waited;
     int64_t left = stile__time_left(self->deadline);
     if (rest <= 0)
-        stile__rwlock_wake_all(self->lock, HOLD_BACK, ONE_TIMEOUT);
+        time_out_hold_back(self->lock, seen);
 
     struct timespec at;
     self->passes = rest <= 0 || left == 0 ||
@@ -126,7 +145,7 @@ int stile__rwlock_read_lock(stile_rwlock_t *lock, struct deadline deadline)
 
     /* If nothing is in the way now, the fast path failed in a race. */
     uint64_t seen = load(&lock->state, RELAXED);
-    if (!(seen & (WRITER | HOLD_BACK | WRITERS_ASLEEP | BIASED)) && !rwlock_is_due_for_bias(seen))
+    if (!(seen & (WRITER | HOLD_BACK | BIASED)) && !rwlock_is_due_for_bias(seen))
         stile__wait_lost_race(&wait);
 
     for (;; seen = load(&lock->state, RELAXED)) {

@@ -5,6 +5,11 @@
  * drain. They may not: a reader may hold the lock for long, or wait for one that is held back. Then
  * a held-back reader times out, clears the bit and counts that in TIMEOUTS. The writer backs off,
  * so that readers get some use of the lock, and tries again with a hold-back twice as long.
+ *
+ * If a reader has only been preempted, a hold-back sends every thread that runs before it to sleep.
+ * With hundreds of threads for a CPU, that can take half of its time. So after a time-out that
+ * wakes very many, writers on every lock back off for longer. One that finds many readers does not:
+ * then the sections overlap, and the lock would not fall free by itself. Nor does a timed one.
  */
 #include <errno.h>
 
@@ -12,14 +17,16 @@
 #include "sys/errors.h"
 #include "wait/policy.h"
 
+#define NOT_SEEN UINT64_MAX
+
 struct writer {
     stile_rwlock_t *lock;
     struct wait wait;
     struct own_hints own;
     bool was_woken;        /* so it must set WRITERS_ASLEEP again, for any that still sleep */
     bool has_held_back;    /* since the last time-out */
-    uint64_t timeouts;     /* TIMEOUTS as it last saw them */
-    int64_t backoff_until; /* 0 if there have been none */
+    uint64_t timeouts;     /* TIMEOUTS as it last saw them, or NOT_SEEN */
+    int64_t backoff_until; /* 0: it need not */
 };
 
 /*
@@ -81,16 +88,33 @@ static int await_release(struct writer *self, uint64_t seen, int64_t limit)
     return 0;
 }
 
-/* How much longer to leave readers unhindered: after a time-out, half the next hold-back. */
+/* After a time-out, a back-off lasts at least half as long as the next hold-back. */
+static int64_t end_of_backoff(uint64_t seen, struct deadline deadline)
+{
+    int64_t own = seen & TIMEOUTS ? stile__now() + rwlock_hold_back_time(seen) / 2 : 0;
+    int64_t shared = load(&stile__rwlock_backoff_until, RELAXED);
+    if (shared <= own || rwlock_readers(seen) > FEW_READERS || deadline.at || is_realtime())
+        return own;
+    return shared;
+}
+
+/* How much longer to leave readers unhindered. */
 static int64_t backoff_left(struct writer *self, uint64_t seen)
 {
     if ((seen & TIMEOUTS) != self->timeouts) {
         self->timeouts = seen & TIMEOUTS;
         self->has_held_back = false;
-        self->backoff_until = self->timeouts ? stile__now() + rwlock_hold_back_time(seen) / 2 : 0;
+        self->backoff_until = end_of_backoff(seen, self->wait.deadline);
     }
     int64_t left = self->backoff_until ? self->backoff_until - stile__now() : 0;
     return left > 0 ? left : 0;
+}
+
+/* The writer that is woken next may back off past this one's deadline. So look again halfway. */
+static int await_writer(struct writer *self, uint64_t seen)
+{
+    int64_t half = stile__time_left(self->wait.deadline) / 2;
+    return await_release(self, seen, half > MILLISECONDS && half < MAX_HOLD_BACK ? half : 0);
 }
 
 static int await_readers(struct writer *self, uint64_t seen)
@@ -132,7 +156,8 @@ static void give_up(stile_rwlock_t *lock)
 
 int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
 {
-    struct writer self = {.lock = lock, .wait = wait_begin(WAIT_FOR_LOCK, lock, deadline)};
+    struct writer self = {
+        .lock = lock, .wait = wait_begin(WAIT_FOR_LOCK, lock, deadline), .timeouts = NOT_SEEN};
     int error = 0;
 
     while (!error) {
@@ -140,7 +165,7 @@ int stile__rwlock_write_lock(stile_rwlock_t *lock, struct deadline deadline)
         if (seen & BIASED) {
             stile__rwlock_end_bias(lock, seen);
         } else if (seen & WRITER) {
-            error = await_release(&self, seen, 0);
+            error = await_writer(&self, seen);
         } else if (!rwlock_is_free(seen)) {
             error = await_readers(&self, seen);
         } else if (is_anothers_turn(&self, seen)) {

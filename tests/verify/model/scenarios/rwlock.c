@@ -241,6 +241,56 @@ SCENARIO(rwlock_writer_that_makes_way_strands_nobody, .quick = 1, .full = 2, .ti
     expect_idle();
 }
 
+/* Returns with a read lock held, and a writer asleep that backs off as after a costly time-out. */
+static void back_off_a_writer(void)
+{
+    follow_script(true);
+    create();
+    stile__rwlock_backoff_until = MAX_HOLD_BACK;
+    stile_rwlock_read_lock(lock);
+    spawn(write_once);
+    settle();
+    always((load(&lock->state, RELAXED) & (WRITERS_ASLEEP | HOLD_BACK)) == WRITERS_ASLEEP);
+    follow_script(false);
+}
+
+SCENARIO(rwlock_last_reader_wakes_a_writer_that_backs_off, .quick = 2, .full = 3)
+{
+    back_off_a_writer();
+    SPAWN(read_once, write_in_time);
+    stile_rwlock_read_unlock(lock);
+    expect_idle();
+}
+
+SCENARIO(rwlock_that_falls_free_is_kept_for_a_writer_that_backs_off, .quick = 0, .full = 0)
+{
+    back_off_a_writer();
+    stile_rwlock_read_unlock(lock);
+    stile_rwlock_read_lock(lock);
+    always(writes_so_far() == 1);
+    stile_rwlock_read_unlock(lock);
+}
+
+/* The downgrade wakes one writer. The other must still get to hold readers back. */
+SCENARIO(rwlock_writer_that_gives_up_in_a_back_off_wakes_another, .quick = 2, .full = 3,
+         .times_out = true)
+{
+    follow_script(true);
+    create();
+    stile__rwlock_backoff_until = MAX_HOLD_BACK;
+    stile_rwlock_write_lock(lock);
+    int timed = spawn(write_in_vain);
+    settle();
+    spawn(write_once);
+    settle();
+    follow_script(false);
+    stile_rwlock_downgrade(lock);
+    join(timed);
+    while (!(load(&lock->state, RELAXED) & HOLD_BACK))
+        await_change();
+    stile_rwlock_read_unlock(lock);
+}
+
 static void release_a_read(void)
 {
     read_data();
