@@ -77,7 +77,8 @@ TESTS += bench/smoke.sh
 EXTRA_DIST += bench/README.md bench/smoke.sh bench/run.in \
 	bench/adapters/.clang-format bench/loops/.clang-format bench/loops/loop.hpp \
 	bench/loops/abseil.cpp bench/loops/future.cpp bench/loops/glib.cxx bench/loops/qt.cxx \
-	bench/loops/rust.rs bench/loops/JvmQueue.java bench/loops/MonoQueue.cs \
+	bench/loops/rust.rs bench/loops/JvmLock.java bench/loops/JvmQueue.java \
+	bench/loops/MonoQueue.cs \
 	bench/loops/ocaml_queue.ml bench/loops/queue_round_trip.py bench/loops/scatter.erl \
 	bench/loops/sized_queue.rb bench/loops/thread_queue.pl \
 	bench/driver/runtimes.py bench/driver/servers.py bench/driver/trial.py \

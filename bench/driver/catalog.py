@@ -190,7 +190,8 @@ RUNTIMES = [
              [glibc(6)]),
     *(Workload(f"lock-{library}-{n}", f"{title}, empty section, {n} threads", f"{library}-mutex",
                {"threads": n}, [glibc(0.97)])
-      for library, title in (("rust", "Rust's Mutex"), ("glib", "GMutex")) for n in (2, 8)),
+      for library, title in (("rust", "Rust's Mutex"), ("glib", "GMutex"),
+                             ("jvm", "JVM, ReentrantLock")) for n in (2, 8)),
     *(Workload(f"queue-{program}", f"{title}, 4 slots", program, SMALL_QUEUE, [NEVER_SLOWER])
       for program, title in (
         ("jvm", "JVM, ArrayBlockingQueue"),

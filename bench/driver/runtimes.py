@@ -95,6 +95,7 @@ def list_plugins(trial: Trial) -> None:
 GST_REGISTRY = Setup("gstreamer", list_plugins, [])
 RUST = compiled("rust.rs", "rustc --edition=2021 -O -o loop")
 JVM = compiled("JvmQueue.java", "javac")
+JVM_LOCK = compiled("JvmLock.java", "javac")
 MONO = compiled("MonoQueue.cs", "mcs -optimize")
 OCAML = compiled("ocaml_queue.ml", "ocamlopt -I +threads -o loop unix.cmxa threads.cmxa")
 ERLANG = compiled("scatter.erl", "erlc")
@@ -110,6 +111,8 @@ RUNTIMES = {
     "qt": cxx_loop("qt.cxx", "queue", "Qt6Core"),
     "jvm": loop(["java", "-cp", JVM / ".", "JvmQueue"], ["java", "javac"], JVM,
                 warm_up=JIT_WARM_UP_SECONDS),
+    "jvm-mutex": loop(["java", "-cp", JVM_LOCK / ".", "JvmLock"], ["java", "javac"], JVM_LOCK,
+                      warm_up=JIT_WARM_UP_SECONDS),
     "mono": loop(["mono", MONO / "MonoQueue.exe"], ["mono", "mcs"], MONO),
     "ocaml": loop([OCAML / "loop"], ["ocamlopt"], OCAML),
     "ruby": loop(["ruby", LOOPS / "sized_queue.rb"], ["ruby"]),

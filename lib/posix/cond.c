@@ -98,17 +98,19 @@ int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
     self.steps = steps;
     uint32_t turns = load(&as_mutex(mutex)->turns, RELAXED);
     stile__futex_cond_enter(&cond->core, &self.core);
-    self.core.delay = stile__batch_delay();
+    bool alone = load(&as_mutex(mutex)->users, RELAXED) <= 1;
     int error = release_mutex(&self);
     if (error) {
         stile__futex_cond_abandon(&self.core);
         return error;
     }
 
+    self.core.delay = stile__hot_lock_delay(cond, alone, self.core.now) ?: stile__batch_delay();
     cleanup_t cleanup;
     cleanup_push(&cleanup, cancelled, &self);
     int result = stile__futex_cond_await(&self.core, deadline, true);
     cleanup_pop(&cleanup, false);
+    stile__hot_lock_note(self.core.slot ? self.core.now : 0);
 
     if (result == 0 && !self.core.slot)
         let_waker_unlock(as_mutex(mutex));

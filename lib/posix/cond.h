@@ -3,6 +3,7 @@
 #define STILE_POSIX_COND_H
 
 #include "posix/batch.h"
+#include "posix/hot_lock.h"
 #include "posix/layout.h"
 #include "posix/next.h"
 #include "sync/futex_cond.h"
@@ -38,12 +39,18 @@ struct mutex_steps {
 int stile__posix_cond_wait_with(struct posix_cond *cond, pthread_mutex_t *mutex,
                                 struct deadline deadline, const struct mutex_steps *steps);
 
+static inline void note_signal(bool found_waiter)
+{
+    stile__has_signalled = true;
+    if (found_waiter)
+        stile__signals_sent++;
+}
+
 static inline int stile__posix_cond_signal(pthread_cond_t *cond)
 {
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_signal)(cond);
-    if (futex_cond_wake(&as_cond(cond)->core, false))
-        stile__signals_sent++;
+    note_signal(futex_cond_wake(&as_cond(cond)->core, false));
     return 0;
 }
 
@@ -51,8 +58,7 @@ static inline int stile__posix_cond_broadcast(pthread_cond_t *cond)
 {
     if (unlikely(cond_is_forwarded(as_cond(cond))))
         return NEXT(pthread_cond_broadcast)(cond);
-    if (futex_cond_wake(&as_cond(cond)->core, true))
-        stile__signals_sent++;
+    note_signal(futex_cond_wake(&as_cond(cond)->core, true));
     return 0;
 }
 

@@ -8,6 +8,7 @@ lib_libposix_la_SOURCES = lib/posix/layout.h lib/posix/symbols.h lib/posix/expor
 	lib/posix/barrier.c lib/posix/barrier.h \
 	lib/posix/batch.c lib/posix/batch.h \
 	lib/posix/cond.c lib/posix/cond.h \
+	lib/posix/hot_lock.c lib/posix/hot_lock.h \
 	lib/posix/mutex.c lib/posix/mutex.h \
 	lib/posix/once.h \
 	lib/posix/rwlock.c lib/posix/rwlock.h \

@@ -76,7 +76,7 @@ void stile__futex_cond_enter(struct futex_cond *cond, waiter_t *self)
 {
     int64_t now = stile__now();
     bool realtime = stile__priority(now) > 0;
-    *self = (waiter_t){.cond = cond, .epoch = this_epoch()};
+    *self = (waiter_t){.cond = cond, .epoch = this_epoch(), .now = now};
 
     uint64_t seen = load(&cond->state, RELAXED), next;
     do {
@@ -187,6 +187,7 @@ int stile__futex_cond_await(waiter_t *self, struct deadline deadline, bool cance
     int result =
         self->slot && spin(self, &wait) ? 0 : sleep_until_woken(self, deadline, cancellable);
     leave(self->cond, self->epoch, self->slot);
+    self->now = wait.now;
     stile__wait_end(&wait);
     return result;
 }

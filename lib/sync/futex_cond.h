@@ -52,6 +52,7 @@ struct futex_cond_waiter {
     uint64_t signals; /* this and the next: as a sleeper found them */
     uint32_t sequence;
     int64_t delay; /* of a spinner's first look. The caller may set it once it has entered. */
+    int64_t now;   /* when it entered; after the wait, when it last looked as a spinner */
 };
 
 void stile__futex_cond_enter(struct futex_cond *cond, struct futex_cond_waiter *self);

@@ -63,3 +63,10 @@ POSIX_TESTS = tests/posix/on-glibc.sh \
 	tests/posix/valgrind.sh
 TESTS += $(POSIX_TESTS)
 EXTRA_DIST += $(POSIX_TESTS) tests/posix/common.bash tests/posix/deepbind.cc
+
+# This one is built from the preload's own sources.
+check_PROGRAMS += tests/posix/delays
+TESTS += tests/posix/delays
+tests_posix_delays_SOURCES = tests/posix/delays.c lib/posix/batch.c lib/posix/hot_lock.c
+tests_posix_delays_CPPFLAGS = $(TEST_CPPFLAGS)
+tests_posix_delays_LDADD = tests/libsupport.la
