@@ -22,7 +22,7 @@ static __thread struct {
     const void *cond; /* this and the next: of the last wait */
     int64_t woken_at;
     int64_t delayed_at; /* 0 once that delay has been judged */
-    int after_signal, after_lost_race, cool_off;
+    uint8_t after_signal, after_lost_race, cool_off;
 } learned;
 
 /*
@@ -34,7 +34,7 @@ static struct {
     int64_t wasted;
 } latest;
 
-static bool count_down(int *count)
+static bool count_down(uint8_t *count)
 {
     return *count > 0 && (*count)--;
 }
